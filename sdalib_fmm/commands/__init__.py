@@ -1,1 +1,0 @@
-"""The work behind the commands of `sdalib_fmm.cli`, loaded only when one of them runs."""
