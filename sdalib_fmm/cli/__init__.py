@@ -20,8 +20,8 @@ def _group() -> None:
     """
 
 
-@app.command()
-def solve(
+@app.command("solve")
+def _solve(
     particles: Annotated[str, Argument(metavar="PARTICLES", help="A particle file, or - for standard input.")],
     output: Annotated[
         str | None, Option("--output", "-o", metavar="FILE", help="Write CSV, or NPZ if FILE ends in .npz.")
@@ -70,7 +70,7 @@ def solve(
       sdalib fmm solve fort.50 --total-charge -1e-9 --units si --field -o result.npz
       sdalib fmm solve stars.csv --kernel "1/sqrt(r^2 + eps^2)" --set eps=0.01
     """
-    from sdalib_fmm.commands import solve as command
+    from sdalib_fmm.cli import solve as command
 
     command.run(
         command.Inputs(particles, format, iteration, total_charge, length_unit, charge_unit, targets, targets_format),
@@ -87,8 +87,8 @@ def solve(
     )
 
 
-@app.command()
-def sample(
+@app.command("sample")
+def _sample(
     count: Annotated[int, Argument(metavar="COUNT", help="The number of particles.")],
     output: Annotated[
         str | None, Option("--output", "-o", metavar="FILE", help="Write CSV, or NPY or NPZ if FILE ends so.")
@@ -108,6 +108,6 @@ def sample(
     Example:
       sdalib fmm sample 1000000 --distribution plummer -o stars.npy
     """
-    from sdalib_fmm.commands import sample as command
+    from sdalib_fmm.cli import sample as command
 
     command.run(count, distribution, charges == "mixed", seed, output or "-")

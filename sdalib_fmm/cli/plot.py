@@ -7,8 +7,8 @@ from typing import IO, Any
 import numpy as np
 
 from sdalib.plugin import SdaValueError
-from sdalib_fmm.commands.destinations import suffix
-from sdalib_fmm.commands.solution import Solution
+from sdalib_fmm.cli.destinations import suffix
+from sdalib_fmm.cli.solution import Solution
 
 _MOST_POINTS = 30_000
 

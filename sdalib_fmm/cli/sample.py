@@ -3,9 +3,9 @@
 import numpy as np
 
 from sdalib.plugin import SdaValueError, whole_file, write_table
-from sdalib_fmm.commands.destinations import output_format
+from sdalib_fmm.cli.destinations import output_format
+from sdalib_fmm.cli.distributions import sample_positions
 from sdalib_fmm.files.particles import MAX_PARTICLES
-from sdalib_fmm.samples import sample_positions
 
 
 def run(count: int, distribution: str, mixed: bool, seed: int, output: str) -> None:

@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 
 import sdalib_fmm as fmm
 from sdalib.plugin import SdaValueError, parse_expression, whole_file
-from sdalib_fmm.commands import plot, summary
-from sdalib_fmm.commands.destinations import output_format, same_file
-from sdalib_fmm.commands.solution import Solution
+from sdalib_fmm.cli import plot, summary
+from sdalib_fmm.cli.destinations import output_format, same_file
+from sdalib_fmm.cli.solution import Solution
 from sdalib_fmm.files import Particles, read_particles
 from sdalib_fmm.files.units import metres
 

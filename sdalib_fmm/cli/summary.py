@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sdalib_fmm.commands.solution import Solution
+from sdalib_fmm.cli.solution import Solution
 
 _PREVIEW_ROWS = 10
 

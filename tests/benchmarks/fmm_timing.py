@@ -13,7 +13,7 @@ os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 import numpy as np
 
 import sdalib_fmm as fmm
-from sdalib_fmm.samples import sample_positions
+from sdalib_fmm.cli.distributions import sample_positions
 
 MILLION = 1_000_000
 CHECKED_TARGETS = 4000

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sdalib_fmm.samples import sample_positions
+from sdalib_fmm.cli.distributions import sample_positions
 
 
 def coulomb(r):
