@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sdalib.plugin import SdaValueError
-from sdalib_fmm import inputs
+from sdalib_fmm.runtime import inputs
 from sdalib_fmm.solver import evaluate
 
 __all__ = ["Output", "lfmm3d"]

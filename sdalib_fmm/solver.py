@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sdalib_fmm import inputs
-from sdalib_fmm.accuracy import Solution, solve
-from sdalib_fmm.problem import Job, Problem
-from sdalib_fmm.progress import Progress, phase
-from sdalib_fmm.quantities import energy, quantity, sorted_weights, source_positions
+from sdalib_fmm.accuracy.control import Solution, solve
+from sdalib_fmm.accuracy.settings import Settings
+from sdalib_fmm.passes.problem import Job, Problem
+from sdalib_fmm.passes.quantities import energy, quantity, sorted_weights, source_positions
 from sdalib_fmm.result import AccuracyWarning, Result
-from sdalib_fmm.settings import Settings
-from sdalib_fmm.workers import Workers
+from sdalib_fmm.runtime import inputs
+from sdalib_fmm.runtime.progress import Progress, phase
+from sdalib_fmm.runtime.workers import Workers
 
 ROUNDING = 1e-15  # no sum of doubles can promise this relative error
 

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdalib_fmm.native import padded_columns
+from sdalib_fmm.runtime.lanes import padded_columns
+from sdalib_fmm.runtime.workers import Workers
 from sdalib_fmm.tree.lists import Lists
 from sdalib_fmm.tree.octree import Tree, concatenated_ranges, encloses
-from sdalib_fmm.workers import Workers
 
 
 class Extract(NamedTuple):

@@ -12,8 +12,8 @@ import numpy as np
 
 from sdalib import SdaError
 from sdalib.plugin import SdaTypeError, SdaValueError
-from sdalib_fmm.progress import phase
-from sdalib_fmm.workers import available_threads
+from sdalib_fmm.runtime.progress import phase
+from sdalib_fmm.runtime.workers import available_threads
 
 
 class Team:

@@ -17,10 +17,10 @@ import numpy as np
 
 import sdalib as sda
 from sdalib.plugin import cached_arrays
-from sdalib_fmm.native import MAX_LANES, padded
-from sdalib_fmm.operators import formulas
+from sdalib_fmm.operators import paper
 from sdalib_fmm.operators.harmonics import norm, polar, real_slot, swap_matrix
-from sdalib_fmm.progress import phase
+from sdalib_fmm.runtime.lanes import MAX_LANES, padded
+from sdalib_fmm.runtime.progress import phase
 
 MAX_ORDER = 48
 ROWS_AT_ONCE = 4  # of a matrix, in the compiled product
@@ -87,7 +87,7 @@ class Basis:
 
         return self.derived("monomials", lambda: [derive(m) for m in range(self.order + 1)])
 
-    def along_axis(self, operator: Callable[[formulas.Expansion], Any]) -> Axial:
+    def along_axis(self, operator: Callable[[paper.Expansion], Any]) -> Axial:
         """The matrices of a linear operator that maps a function of x, y, z to a series in `plane`."""
         matrices = []
         for m, change in enumerate(self.in_monomials):
@@ -100,22 +100,22 @@ class Basis:
     @cached_property
     def l2l(self) -> Axial:
         """From a parent to the child that lies along +z."""
-        to_child, d = (0, 0, CHILD_DISTANCE / 2), lambda: formulas.times(0.5, self.plane)
-        return self.derived("l2l", lambda: self.along_axis(lambda local: formulas.l2l(local, to_child, d())))
+        to_child, d = (0, 0, CHILD_DISTANCE / 2), lambda: paper.times(0.5, self.plane)
+        return self.derived("l2l", lambda: self.along_axis(lambda local: paper.l2l(local, to_child, d())))
 
     @cached_property
     def m2m(self) -> Axial:
         """From the child that lies along +z to its parent."""
         if not self.harmonic:
             return [matrix.T for matrix in self.l2l]  # sums of basis functions move as the functions do
-        to_parent, d = (0, 0, -CHILD_DISTANCE), lambda: formulas.times(0.5, self.plane)
-        return self.derived("m2m", lambda: self.along_axis(lambda multipole: formulas.m2m(multipole, to_parent, d())))
+        to_parent, d = (0, 0, -CHILD_DISTANCE), lambda: paper.times(0.5, self.plane)
+        return self.derived("m2m", lambda: self.along_axis(lambda multipole: paper.m2m(multipole, to_parent, d())))
 
     @cached_property
     def coulomb_m2l(self) -> Axial:
         """From a box to the nearest that it can reach, along +z. Powers of the distance scale rows and columns."""
         r0 = (0, 0, NEAREST_DISTANCE)
-        return self.derived("m2l", lambda: self.along_axis(lambda multipole: formulas.m2l(multipole, r0, self.plane)))
+        return self.derived("m2l", lambda: self.along_axis(lambda multipole: paper.m2l(multipole, r0, self.plane)))
 
     @cached_property
     def gradient(self) -> list[np.ndarray]:

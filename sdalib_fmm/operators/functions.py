@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from sdalib.plugin import Kernel, Module, Pointer, Value, f64
-from sdalib_fmm.native import lane_type, native
 from sdalib_fmm.operators.basis import Basis, shared_basis
-from sdalib_fmm.operators.formulas import dot, times
 from sdalib_fmm.operators.harmonics import norm, recurrence
 from sdalib_fmm.operators.laws import Shape
 from sdalib_fmm.operators.pairs import components
+from sdalib_fmm.operators.paper import dot, times
+from sdalib_fmm.runtime.lanes import lane_type, native
 
 
 def _by_m(basis: Basis, a: Any) -> Iterator[tuple[list[Value], Iterator[tuple[int, Value]]]]:

@@ -16,8 +16,8 @@ import numpy as np
 import sdalib as sda
 from sdalib import plugin
 from sdalib.plugin import Pointer, SdaTypeError, SdaValueError, Value
-from sdalib_fmm.inputs import real_number
 from sdalib_fmm.operators.basis import Axial, Basis
+from sdalib_fmm.runtime.inputs import real_number
 
 SQUARE = "r²"  # formulas are kept in r², so that those that need no square root take none
 

@@ -7,7 +7,7 @@ from typing import Any
 import sdalib as sda
 from sdalib import plugin
 from sdalib.plugin import Value
-from sdalib_fmm.operators.formulas import dot
+from sdalib_fmm.operators.paper import dot
 
 # The derivatives of the potential that are computed, as powers of ∂x, ∂y, ∂z: 1, x, y, z, xx, xy, xz, yy, yz, zz.
 COMPONENTS = [

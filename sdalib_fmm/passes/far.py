@@ -9,10 +9,10 @@ from sdalib_fmm.operators.laws import Law
 from sdalib_fmm.passes import particles
 from sdalib_fmm.passes.horizontal import Horizontal
 from sdalib_fmm.passes.vertical import vertical_passes
-from sdalib_fmm.progress import phase
+from sdalib_fmm.runtime.progress import phase
+from sdalib_fmm.runtime.workers import Workers
 from sdalib_fmm.tree.lists import FIRST_FAR_LEVEL, Lists
 from sdalib_fmm.tree.octree import Tree
-from sdalib_fmm.workers import Workers
 
 
 class FarField:

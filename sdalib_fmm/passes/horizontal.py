@@ -5,15 +5,15 @@ from functools import partial
 import numpy as np
 
 from sdalib.plugin import SdaValueError, Type, f32, f64
-from sdalib_fmm.native import aligned
 from sdalib_fmm.operators import translation
 from sdalib_fmm.operators.basis import NEAREST_DISTANCE
 from sdalib_fmm.operators.compiled import Operators
 from sdalib_fmm.operators.laws import Law
 from sdalib_fmm.passes.m2l import CLASSES, DISTANCES, horizontal_pass, offset_angles
 from sdalib_fmm.passes.orders import audience, couplings, error_weights, order_choice
+from sdalib_fmm.runtime.lanes import aligned
+from sdalib_fmm.runtime.workers import Workers
 from sdalib_fmm.tree.lists import FIRST_FAR_LEVEL, Lists
-from sdalib_fmm.workers import Workers
 
 
 class Horizontal:

@@ -5,11 +5,11 @@ import itertools
 import numpy as np
 
 from sdalib.plugin import Kernel, Module, Type, Value, f64, i8, i64
-from sdalib_fmm.native import RECORD, add_lane_sums, lane_type, native
 from sdalib_fmm.operators.basis import MAX_ORDER, NEAREST_DISTANCE
 from sdalib_fmm.operators.compiled import OPERATORS
 from sdalib_fmm.operators.rotation import FIRST_ANGLES, first_angles
 from sdalib_fmm.operators.translation import SHARED, define_translate, lane_sums
+from sdalib_fmm.runtime.lanes import RECORD, add_lane_sums, lane_type, native
 from sdalib_fmm.tree.lists import LISTS, MAX_NEIGHBOURS, each_neighbour
 from sdalib_fmm.tree.octree import OCTANT_SIGNS, TREE
 

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from sdalib_fmm.native import MAX_LANES
+from sdalib_fmm.runtime.lanes import MAX_LANES
 
 PAIRS_PER_BLOCK = 1e8  # about the longest that Ctrl-C has to wait
 

@@ -18,9 +18,9 @@ from typing import Any
 import numpy as np
 
 from sdalib.plugin import Kernel, Module, Value, f64, i32, i64
-from sdalib_fmm.native import RECORD, Layout, native
+from sdalib_fmm.runtime.lanes import RECORD, Layout, native
+from sdalib_fmm.runtime.workers import Workers
 from sdalib_fmm.tree.octree import TREE, Tree
-from sdalib_fmm.workers import Workers
 
 FIRST_FAR_LEVEL = 2  # all the boxes of a coarser level touch
 MAX_NEIGHBOURS = 27

@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 
 from sdalib.plugin import SdaValueError, f64, i64
-from sdalib_fmm.native import MAX_LANES, Layout
+from sdalib_fmm.runtime.lanes import MAX_LANES, Layout
+from sdalib_fmm.runtime.workers import Workers
 from sdalib_fmm.tree.frame import Frame
 from sdalib_fmm.tree.sorting import TINY, sorting
-from sdalib_fmm.workers import Workers
 
 MAX_LEVEL = 200  # 1/r⁵ overflows across a smaller box
 OCTANT_SIGNS = np.array([[2.0 * (octant >> axis & 1) - 1 for axis in range(3)] for octant in range(8)])

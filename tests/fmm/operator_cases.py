@@ -6,13 +6,13 @@ from functools import cache
 import numpy as np
 
 import sdalib as sda
-from sdalib_fmm.operators import formulas
+from sdalib_fmm.operators import paper
 from sdalib_fmm.operators.laws import Law
 from sdalib_fmm.passes.far import FarField
+from sdalib_fmm.runtime.workers import Workers
 from sdalib_fmm.tree.frame import Frame
 from sdalib_fmm.tree.lists import Lists
 from sdalib_fmm.tree.octree import build_tree
-from sdalib_fmm.workers import Workers
 
 NAMES = ("P2M", "M2M", "M2L", "P2L", "L2L", "L2P", "M2P")
 FRAME, WORKERS = Frame((0.0, 0.0, 0.0), 1.0), Workers(1)
@@ -80,15 +80,15 @@ def cases(order, seed=0, count=1):
     own, inward, outward = Lists(deep, deep, WORKERS), Lists(deep, coarse, WORKERS), Lists(coarse, deep, WORKERS)
     parent, child, half = series(given[2]), series(given[3]), deep.center[2, 3]
     inside, outside = seen_from(3, deep.columns[:, 0]), seen_from(2, coarse.columns[:, 0])
-    halved = formulas.times(0.5, d)
+    halved = paper.times(0.5, d)
     return series, {
-        "P2M": (lambda: particles("p2m", own, far.zeros(deep), ones, 3), lambda: formulas.p2m(inside, d)),
-        "M2M": (lambda: vertical("m2m", 3, 2), lambda: formulas.m2m(child, seen_from(3, deep.center[2]), halved)),
-        "M2L": (m2l, lambda: formulas.m2l(parent, seen_from(2, other.center[2]), d) / half),
-        "P2L": (lambda: particles("p2l", inward, far.zeros(deep), ones, 2), lambda: formulas.p2l(outside, d) / half),
-        "L2L": (lambda: vertical("l2l", 2, 3), lambda: formulas.l2l(parent, seen_from(2, deep.center[3]), halved)),
-        "L2P": (lambda: particles("l2p", own, given, 0 * ones, 3), lambda: formulas.l2p(child, inside)),
-        "M2P": (lambda: particles("m2p", outward, given, 0 * ones, 1), lambda: formulas.m2p(parent, outside) / half),
+        "P2M": (lambda: particles("p2m", own, far.zeros(deep), ones, 3), lambda: paper.p2m(inside, d)),
+        "M2M": (lambda: vertical("m2m", 3, 2), lambda: paper.m2m(child, seen_from(3, deep.center[2]), halved)),
+        "M2L": (m2l, lambda: paper.m2l(parent, seen_from(2, other.center[2]), d) / half),
+        "P2L": (lambda: particles("p2l", inward, far.zeros(deep), ones, 2), lambda: paper.p2l(outside, d) / half),
+        "L2L": (lambda: vertical("l2l", 2, 3), lambda: paper.l2l(parent, seen_from(2, deep.center[3]), halved)),
+        "L2P": (lambda: particles("l2p", own, given, 0 * ones, 3), lambda: paper.l2p(child, inside)),
+        "M2P": (lambda: particles("m2p", outward, given, 0 * ones, 1), lambda: paper.m2p(parent, outside) / half),
     }
 
 

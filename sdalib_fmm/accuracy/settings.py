@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from sdalib_fmm import check, inputs, tuning
+from sdalib_fmm.accuracy import sampling, tuning
 from sdalib_fmm.operators.laws import Law
-from sdalib_fmm.workers import available_threads
+from sdalib_fmm.runtime import inputs
+from sdalib_fmm.runtime.workers import available_threads
 
 DEFAULT_TOL = 1e-6
 MAX_THREADS = 1024
@@ -62,5 +63,5 @@ class Settings:
         if self.order is not None:
             return False
         if self.leaf_size is not None:
-            return targets <= check.sample_size(0)  # the self-check would be the whole direct sum
+            return targets <= sampling.sample_size(0)  # the self-check would be the whole direct sum
         return tuning.direct_is_quicker(sources, targets, self.chosen_leaf_size)

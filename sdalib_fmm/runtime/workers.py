@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from sdalib_fmm.native import aligned
-from sdalib_fmm.progress import announce
+from sdalib_fmm.runtime.lanes import aligned
+from sdalib_fmm.runtime.progress import announce
 
 # Work is counted in rough nanoseconds.
 LONGEST_SLICE = 3e7

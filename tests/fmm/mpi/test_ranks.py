@@ -1,3 +1,4 @@
+import os
 import shutil
 import subprocess
 import sys
@@ -16,18 +17,20 @@ def run_ranks(ranks, script, *arguments):
         pytest.skip("there is no mpiexec")
     # With `-m mpi4py`, a failed assertion ends all the ranks.
     command = [launcher, "-n", str(ranks), sys.executable, "-m", "mpi4py", str(script), *arguments]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=300, stdin=subprocess.DEVNULL)
+    path = os.pathsep.join(filter(None, [str(HERE.parents[1]), os.environ.get("PYTHONPATH")]))  # for the helpers
+    options = {"env": os.environ | {"PYTHONPATH": path}, "timeout": 300, "stdin": subprocess.DEVNULL}
+    done = subprocess.run(command, capture_output=True, text=True, **options)
     assert done.returncode == 0, done.stderr
     return done.stdout
 
 
 @pytest.mark.parametrize("ranks", [1, 2, 3, 4])
 def test_ranks(ranks):
-    assert run_ranks(ranks, HERE / "mpi_checks.py") == f"{ranks} ranks finished\n"
+    assert run_ranks(ranks, HERE / "rank_checks.py") == f"{ranks} ranks finished\n"
 
 
 def test_the_example():
-    *_, last_line = run_ranks(2, HERE.parent.parent / "examples" / "star_cluster_mpi.py", "20000").splitlines()
+    *_, last_line = run_ranks(2, HERE.parents[2] / "examples" / "star_cluster_mpi.py", "20000").splitlines()
     assert last_line.startswith("energy")
     assert float(last_line.split()[1]) == pytest.approx(-3 * 3.14159 / 32, rel=0.03)
 

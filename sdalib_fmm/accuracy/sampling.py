@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sdalib_fmm.native import MAX_LANES
+from sdalib_fmm.runtime.lanes import MAX_LANES
 from sdalib_fmm.tree.octree import Tree
 
 CANDIDATES = 8192

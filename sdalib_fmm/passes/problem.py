@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from sdalib_fmm import check
+from sdalib_fmm.accuracy import sampling
+from sdalib_fmm.accuracy.settings import Settings
 from sdalib_fmm.operators.pairs import components
 from sdalib_fmm.passes.far import FarField
 from sdalib_fmm.passes.near import MAX_SHARING, Variant, add_near_field
-from sdalib_fmm.progress import phase
-from sdalib_fmm.settings import Settings
+from sdalib_fmm.runtime.progress import phase
+from sdalib_fmm.runtime.workers import Workers
 from sdalib_fmm.tree.all_pairs import AllPairs
 from sdalib_fmm.tree.frame import Frame, bounds
 from sdalib_fmm.tree.lists import Lists
 from sdalib_fmm.tree.octree import Tree, build_tree
-from sdalib_fmm.workers import Workers
 
 AFFORDABLE_PAIRS = 5e9  # some seconds
 
@@ -51,7 +51,7 @@ class Problem:
         self, order: int, size: int, loud: np.ndarray | None
     ) -> tuple[np.ndarray, np.ndarray, slice, np.ndarray]:
         """About `size` points, (3, n), how many each stands for, which of them are here, and their places here."""
-        places, stands_for = check.choose_sample(self.targets, order, size, loud)
+        places, stands_for = sampling.choose_sample(self.targets, order, size, loud)
         return self.targets.columns[:, places], stands_for, slice(None), places
 
     def visitors(self, weights: np.ndarray, multipoles: np.ndarray) -> list[tuple[Lists, np.ndarray, np.ndarray]]:

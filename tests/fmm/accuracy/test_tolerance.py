@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sdalib_fmm as fmm
-from sdalib_fmm import problem, tuning
+from sdalib_fmm.accuracy import tuning
+from sdalib_fmm.passes import problem
 
 EVERYTHING = {"field": True, "hessian": True}
 pytestmark = pytest.mark.filterwarnings("error")

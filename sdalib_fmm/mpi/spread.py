@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from sdalib_fmm import check
+from sdalib_fmm.accuracy import sampling
+from sdalib_fmm.accuracy.settings import Settings
 from sdalib_fmm.mpi.essential import essential, outline
 from sdalib_fmm.mpi.partition import Route, first_cells
 from sdalib_fmm.mpi.team import Team
-from sdalib_fmm.native import MAX_LANES, padded_columns
-from sdalib_fmm.problem import Problem
-from sdalib_fmm.settings import Settings
+from sdalib_fmm.passes.problem import Problem
+from sdalib_fmm.runtime.lanes import MAX_LANES, padded_columns
+from sdalib_fmm.runtime.workers import Workers
 from sdalib_fmm.tree.frame import Frame, bounds
 from sdalib_fmm.tree.lists import Lists
 from sdalib_fmm.tree.octree import Tree, build_tree
-from sdalib_fmm.workers import Workers
 
 NOTHING = np.empty(0, np.int64)
 
@@ -66,7 +66,7 @@ class SpreadProblem(Problem):
         if loud is not None:  # most of the norm may lie on one rank
             share = loud.sum() / max(float(self.total(loud.sum())), 1e-300)
             wanted = max(wanted, round(share * size))
-        places, stands_for = check.choose_sample(self.targets, order, wanted, loud)
+        places, stands_for = sampling.choose_sample(self.targets, order, wanted, loud)
         points, weights = zip(*self.team.gather((self.targets.columns[:, places], stands_for)), strict=True)
         start = sum(map(len, weights[: self.team.rank]))
         return np.concatenate(points, axis=1), np.concatenate(weights), slice(start, start + len(places)), places

@@ -3,7 +3,7 @@ import pytest
 from fmm.operator_cases import NAMES, differences
 
 import sdalib as sda
-from sdalib_fmm.operators import formulas
+from sdalib_fmm.operators import paper
 from sdalib_fmm.operators.harmonics import swap_matrix
 
 
@@ -20,12 +20,12 @@ def test_the_formulas_give_coulombs_law():
         [[0.05, -0.1, 0.08], [0.1, 0.1, -0.1], [3.0, -2.0, 1.0], [-0.1, 0.1, 0.1], [0.03, 0.1, -0.05]]
     )
     gap = far + near_far + target - child - source
-    multipole = formulas.m2m(formulas.p2m(source.tolist(), d), (-child).tolist(), d)
-    local = formulas.l2l(formulas.m2l(multipole, far.tolist(), d), near_far.tolist(), d)
+    multipole = paper.m2m(paper.p2m(source.tolist(), d), (-child).tolist(), d)
+    local = paper.l2l(paper.m2l(multipole, far.tolist(), d), near_far.tolist(), d)
     potentials = [
-        formulas.l2p(local, target.tolist()),
-        formulas.m2p(multipole, (far + near_far + target).tolist()),
-        formulas.l2p(formulas.p2l((target - gap).tolist(), d), target.tolist()),
+        paper.l2p(local, target.tolist()),
+        paper.m2p(multipole, (far + near_far + target).tolist()),
+        paper.l2p(paper.p2l((target - gap).tolist(), d), target.tolist()),
     ]
     assert potentials == pytest.approx([1 / np.linalg.norm(gap)] * 3, rel=1e-11)
 

@@ -6,7 +6,8 @@ from fmm.direct_sums import cloud, clusters, direct_sums, error, errors
 import sdalib as sda
 import sdalib_fmm as fmm
 from sdalib.jit.cache import cache_usage
-from sdalib_fmm import problem, tuning
+from sdalib_fmm.accuracy import tuning
+from sdalib_fmm.passes import problem
 
 pytestmark = pytest.mark.filterwarnings("error")
 

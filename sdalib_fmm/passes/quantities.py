@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from sdalib.plugin import SdaValueError
-from sdalib_fmm.problem import Problem
+from sdalib_fmm.passes.problem import Problem
+from sdalib_fmm.runtime.workers import Workers
 from sdalib_fmm.tree.columns import sort_into, unsort_into
-from sdalib_fmm.workers import Workers
 
 # The name of the j-th derivatives, their shape at one target, the components that fill it, and their sign.
 QUANTITIES = [

@@ -11,7 +11,7 @@ from fmm.direct_sums import cloud, direct_sums, error, errors
 
 import sdalib as sda
 import sdalib_fmm as fmm
-from sdalib_fmm import progress
+from sdalib_fmm.runtime import progress
 
 pytestmark = pytest.mark.filterwarnings("error")
 TREE = {"order": 14, "leaf_size": 1}

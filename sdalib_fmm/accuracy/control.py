@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdalib_fmm import check, tuning
-from sdalib_fmm.native import MAX_LANES, padded_columns
-from sdalib_fmm.problem import Job
-from sdalib_fmm.progress import phase
+from sdalib_fmm.accuracy import sampling, tuning
+from sdalib_fmm.passes.problem import Job
+from sdalib_fmm.runtime.lanes import MAX_LANES, padded_columns
+from sdalib_fmm.runtime.progress import phase
 
 ACCEPTED = 0.6  # of the tolerance: the estimate, from a sample, can be that much too low
 MAX_ATTEMPTS = 4
@@ -25,17 +25,17 @@ class Solution(NamedTuple):
 
 
 class Probe:
-    """Direct sums at a sample of the targets; see `check.choose_sample`."""
+    """Direct sums at a sample of the targets; see `sampling.choose_sample`."""
 
     def __init__(self, job: Job, order: int, bits: int, loud: np.ndarray | None = None) -> None:
-        self.problem, size = job.problem, check.sample_size(order) * (1 if loud is None else LOUD_SAMPLES)
+        self.problem, size = job.problem, sampling.sample_size(order) * (1 if loud is None else LOUD_SAMPLES)
         points, self.stands_for, self.here, self.places = self.problem.sample(order, size, loud)
         self.exact = self.problem.total(job.direct(padded_columns(points), bits))[..., :-MAX_LANES]
 
     def misses(self, results: np.ndarray) -> np.ndarray:
         """The estimated sum of the squared errors at all targets, [vector, quantity]."""
         squares = (results[..., self.places] - self.exact[..., self.here]) ** 2
-        return check.by_quantity(self.problem.total(squares @ self.stands_for[self.here]))
+        return sampling.by_quantity(self.problem.total(squares @ self.stands_for[self.here]))
 
 
 def solve(job: Job) -> Solution:
@@ -62,21 +62,24 @@ def _checked(job: Job) -> Solution:
 
     with phase("self-check"), np.errstate(all="ignore"):
         even = Probe(job, order, bits(tol / 100))
-        typical = check.typical_norms(even.exact, even.stands_for) / problem.total(np.array(problem.targets.boxes))
+        typical = sampling.typical_norms(even.exact, even.stands_for) / problem.total(np.array(problem.targets.boxes))
 
     aim, previous, attempts = tol, np.inf, 1
     while True:
         sensitivities = 1 / np.maximum(aim**2 * typical, 1e-200) if adaptive else None
         results = job.multipole_method(order, bits(aim), sensitivities)
         with phase("self-check"), np.errstate(all="ignore"):
-            norms = check.by_quantity(problem.total(np.einsum("vcp,vcp->vc", results, results)))
+            norms = sampling.by_quantity(problem.total(np.einsum("vcp,vcp->vc", results, results)))
             misses = even.misses(results)
             # Targets apart from the sources, or a short range, can leave the whole error with a few of them.
             if apart or not harmonic:
-                loud = Probe(job, order, bits(tol / 100), check.loudness(results, norms))
+                loud = Probe(job, order, bits(tol / 100), sampling.loudness(results, norms))
                 misses = np.maximum(misses, loud.misses(results))
             errors = np.sqrt(np.where(misses == 0, 0, misses / norms))
-            vanishing = (norms < 1e-280) & check.by_quantity(np.abs(even.exact)).any(axis=-1)  # their squares underflow
+            # The squares of tiny results underflow.
+            vanishing = (norms < 1e-280) & sampling.by_quantity(np.abs(even.exact)).any(
+                axis=-1
+            )
             error = float(np.where(vanishing, 1, errors).max())
         # No order helps at the limit of rounding, nor for a quantity that is zero but for rounding.
         stalled = error > previous / 2 and (order == highest or not 1e-13 < error < 0.1)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sdalib.plugin import Library, Module, Pointer, Type, Value, cached_library, f64, host, i64
-from sdalib_fmm.progress import announce, phase
+from sdalib_fmm.runtime.progress import announce, phase
 
 MAX_LANES = 8  # doubles in the widest vector: rows are padded to a multiple, and columns by this many
 RECORD = i64.pointer

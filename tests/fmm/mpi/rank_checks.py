@@ -1,10 +1,10 @@
-"""Run by test_mpi.py under mpiexec. Every rank makes the same particles and takes its share of them."""
+"""Run by test_ranks.py under mpiexec. Every rank makes the same particles and takes its share of them."""
 
 import warnings
 
 import numpy as np
 import pytest
-from direct_sums import cloud, clusters, error
+from fmm.direct_sums import cloud, clusters, error
 from mpi4py import MPI
 
 import sdalib as sda

@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sdalib_fmm as fmm
+from sdalib_fmm.runtime.workers import Workers
 from sdalib_fmm.tree.frame import Frame, bounds
 from sdalib_fmm.tree.lists import Lists
 from sdalib_fmm.tree.octree import build_tree
-from sdalib_fmm.workers import Workers
 
 
 @given(st.integers(0, 999), st.integers(50, 1500), st.integers(1, 30), st.integers(1, 4), st.booleans(), st.booleans())

@@ -1,0 +1,1 @@
+"""What every layer leans on: checked inputs, compiled libraries, vector lanes, threads and progress."""
