@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from sdalib.plugin import SdaValueError
 from sdalib_fmm.runtime import inputs
+from sdalib_fmm.runtime.annotations import Floats
 from sdalib_fmm.solver import evaluate
 
 __all__ = ["Output", "lfmm3d"]
@@ -22,16 +23,16 @@ class Output:
     With `nd` > 1 each has a first axis of that length. What was not asked for is None.
     """
 
-    pot: np.ndarray | None = None
-    grad: np.ndarray | None = None
-    hess: np.ndarray | None = None
-    pottarg: np.ndarray | None = None
-    gradtarg: np.ndarray | None = None
-    hesstarg: np.ndarray | None = None
+    pot: Floats | None = None
+    grad: Floats | None = None
+    hess: Floats | None = None
+    pottarg: Floats | None = None
+    gradtarg: Floats | None = None
+    hesstarg: Floats | None = None
     ier: int = 0
 
 
-def _rows(name: str, columns: ArrayLike) -> np.ndarray:
+def _rows(name: str, columns: ArrayLike) -> Floats:
     """(..., 3, n) as (..., n, 3)."""
     array = inputs.real_array(name, columns)
     array = array[:, None] if array.ndim == 1 else array  # a single point
@@ -66,7 +67,7 @@ def lfmm3d(
     if not pg and not (pgt and targets is not None):
         raise SdaValueError("there is nothing to compute: set pg, or give targets and pgt")
 
-    def at(points: np.ndarray | None, level: int) -> list[Any]:
+    def at(points: Floats | None, level: int) -> list[Any]:
         result = evaluate(positions, q, dipoles=p, targets=points, tol=eps, field=level > 1, hessian=level > 2)
         values = [
             result.potential,

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-import numpy as np
+from sdalib_fmm.runtime.annotations import Floats
 
 
 class AccuracyWarning(UserWarning):
@@ -27,10 +27,10 @@ class Result:
         timings: the seconds spent in each phase.
     """
 
-    potential: np.ndarray
-    field: np.ndarray | None
-    hessian: np.ndarray | None
-    energy: float | np.ndarray | None
+    potential: Floats
+    field: Floats | None
+    hessian: Floats | None
+    energy: float | Floats | None
     order: int | None
     error_estimate: float
     timings: dict[str, float]

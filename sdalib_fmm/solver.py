@@ -1,7 +1,6 @@
 """The public solvers: `Solver`, `evaluate` and `direct`."""
 
 import warnings
-from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from typing import Any
@@ -9,16 +8,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sdalib.plugin import SdaTypeError
 from sdalib_fmm.accuracy.control import Solution, solve
 from sdalib_fmm.accuracy.settings import Settings
-from sdalib_fmm.passes.problem import Job, Problem
-from sdalib_fmm.passes.quantities import energy, quantity, sorted_weights, source_positions
+from sdalib_fmm.passes.driver import Job
+from sdalib_fmm.passes.problem import Problem
+from sdalib_fmm.passes.quantities import energy, given_points, quantity, sorted_weights
 from sdalib_fmm.result import AccuracyWarning, Result
-from sdalib_fmm.runtime import inputs
+from sdalib_fmm.runtime import inputs, pickles
+from sdalib_fmm.runtime.annotations import Communicator, Formula, Parameters
 from sdalib_fmm.runtime.progress import Progress, phase
 from sdalib_fmm.runtime.workers import Workers
 
 ROUNDING = 1e-15  # no sum of doubles can promise this relative error
+
+pickles.name_moved_modules()
 
 
 class Solver:
@@ -34,10 +38,10 @@ class Solver:
         targets: ArrayLike | None = None,
         field: bool = False,
         hessian: bool = False,
-        kernel: Any = None,
-        parameters: Mapping[Any, float] | None = None,
+        kernel: Formula | None = None,
+        parameters: Parameters | None = None,
         threads: int | None = None,
-        comm: Any = None,
+        comm: Communicator | None = None,
     ) -> None:
         self._team, self._wanted = None, (field, hessian)
         if comm is not None:
@@ -81,9 +85,9 @@ class Solver:
                     hessian=bool(hessian),
                 )
             if targets is not None:
-                problem = self._arrange(source_positions(problem, workers), targets, workers)
+                problem = self._arrange(given_points(problem, problem.sources, workers), targets, workers)
             weights, sizes = sorted_weights(problem, q, p, workers)
-            solution = solve(Job(problem, weights, derivatives, workers))
+            solution = solve(Job(problem, weights, derivatives, workers), self._settings)
             values: list[Any] = [
                 quantity(problem, solution.results, sizes, j, workers) if wanted else None
                 for j, wanted in enumerate([True, field, hessian])
@@ -94,6 +98,25 @@ class Solver:
         potential, field_, hessian_, energy_ = (each if many or each is None else each[0] for each in values)
         return Result(potential, field_, hessian_, energy_, solution.order, solution.error, progress.timings)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """The choices and the points. Trees are built again, so that they are no part of the stored form."""
+        if self._team:
+            raise SdaTypeError("a solver with a communicator cannot be pickled")
+        problem, apart = self._problem, self._problem.targets is not self._problem.sources
+        with Workers(1) as workers:
+            return {
+                "settings": vars(self._settings),
+                "wanted": self._wanted,
+                "positions": given_points(problem, problem.sources, workers),
+                "targets": given_points(problem, problem.targets, workers) if apart else None,
+            }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = pickles.upgraded(state)
+        self._team, self._wanted, self._settings = None, state["wanted"], Settings(**state["settings"])
+        with Workers(self._settings.threads) as workers:
+            self._problem = self._arrange(state["positions"], state["targets"], workers)
+
     def _together(self) -> AbstractContextManager[None]:
         return self._team.together() if self._team else nullcontext()
 
@@ -101,7 +124,8 @@ class Solver:
         at = None if targets is None else inputs.points("targets", targets)
         with phase("tree"):
             if self._team is None:
-                return Problem(self._settings, positions, at, workers)
+                leaf_size = self._settings.leaf_size_for(len(positions), len(positions if at is None else at))
+                return Problem(self._settings.law, positions, at, leaf_size, workers)
             from sdalib_fmm.mpi import SpreadProblem
 
             return SpreadProblem(self._team, self._settings, positions, at, workers)
@@ -144,10 +168,10 @@ def evaluate(
     field: bool = False,
     hessian: bool = False,
     dipoles: ArrayLike | None = None,
-    kernel: Any = None,
-    parameters: Mapping[Any, float] | None = None,
+    kernel: Formula | None = None,
+    parameters: Parameters | None = None,
     threads: int | None = None,
-    comm: Any = None,
+    comm: Communicator | None = None,
 ) -> Result:
     """The potential Σ charge / r of particles, in time proportional to their number. A pair at distance 0 adds nothing.
 
@@ -190,8 +214,8 @@ def direct(
     field: bool = False,
     hessian: bool = False,
     dipoles: ArrayLike | None = None,
-    kernel: Any = None,
-    parameters: Mapping[Any, float] | None = None,
+    kernel: Formula | None = None,
+    parameters: Parameters | None = None,
     threads: int | None = None,
 ) -> Result:
     """The sum over all pairs, exact to rounding. The arguments are those of `evaluate`."""

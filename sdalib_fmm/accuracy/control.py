@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sdalib_fmm.accuracy import sampling, tuning
-from sdalib_fmm.passes.problem import Job
+from sdalib_fmm.accuracy.settings import Settings
+from sdalib_fmm.passes.driver import Job
 from sdalib_fmm.runtime.lanes import MAX_LANES, padded_columns
 from sdalib_fmm.runtime.progress import phase
 
@@ -29,8 +30,15 @@ class Probe:
 
     def __init__(self, job: Job, order: int, bits: int, loud: np.ndarray | None = None) -> None:
         self.problem, size = job.problem, sampling.sample_size(order) * (1 if loud is None else LOUD_SAMPLES)
-        points, self.stands_for, self.here, self.places = self.problem.sample(order, size, loud)
-        self.exact = self.problem.total(job.direct(padded_columns(points), bits))[..., :-MAX_LANES]
+        problem, wanted = job.problem, -(-size // job.problem.ranks)
+        if loud is not None:  # most of the norm may lie on one process
+            wanted = max(wanted, round(size * loud.sum() / max(float(problem.total(loud.sum())), 1e-300)))
+        self.places, stands_for = sampling.choose_sample(problem.targets, order, wanted, loud)
+        points, shares = zip(*problem.gather((problem.targets.columns[:, self.places], stands_for)), strict=True)
+        start = sum(map(len, shares[: problem.rank]))
+        self.stands_for, self.here = np.concatenate(shares), slice(start, start + len(self.places))
+        columns = padded_columns(np.concatenate(points, axis=1))
+        self.exact = problem.total(job.direct(columns, bits))[..., :-MAX_LANES]
 
     def misses(self, results: np.ndarray) -> np.ndarray:
         """The estimated sum of the squared errors at all targets, [vector, quantity]."""
@@ -38,11 +46,11 @@ class Probe:
         return sampling.by_quantity(self.problem.total(squares @ self.stands_for[self.here]))
 
 
-def solve(job: Job) -> Solution:
+def solve(job: Job, settings: Settings) -> Solution:
     """By the multipole method, or by the direct sum if that is quicker or the only way to the tolerance."""
     problem, missed = job.problem, None
     if problem.lists is not None:
-        solution, settings = _checked(job), problem.settings
+        solution = _checked(job, settings)
         if settings.order is not None or solution.error <= settings.tol or not problem.direct_is_affordable():
             return solution
         missed = None if problem.law.harmonic else solution.error
@@ -50,8 +58,8 @@ def solve(job: Job) -> Solution:
         return Solution(job.direct(problem.targets.columns, FULL_BITS), None, 0.0, missed)
 
 
-def _checked(job: Job) -> Solution:
-    problem, settings = job.problem, job.problem.settings
+def _checked(job: Job, settings: Settings) -> Solution:
+    problem = job.problem
     harmonic, adaptive, apart = problem.law.harmonic, settings.order is None, problem.targets is not problem.sources
     tol = settings.tol / (2 if apart else 1)  # the errors of separate targets are harder to estimate
     order = tuning.order_for(tol, harmonic, job.derivatives) if settings.order is None else settings.order
@@ -77,9 +85,7 @@ def _checked(job: Job) -> Solution:
                 misses = np.maximum(misses, loud.misses(results))
             errors = np.sqrt(np.where(misses == 0, 0, misses / norms))
             # The squares of tiny results underflow.
-            vanishing = (norms < 1e-280) & sampling.by_quantity(np.abs(even.exact)).any(
-                axis=-1
-            )
+            vanishing = (norms < 1e-280) & sampling.by_quantity(np.abs(even.exact)).any(axis=-1)
             error = float(np.where(vanishing, 1, errors).max())
         # No order helps at the limit of rounding, nor for a quantity that is zero but for rounding.
         stalled = error > previous / 2 and (order == highest or not 1e-13 < error < 0.1)

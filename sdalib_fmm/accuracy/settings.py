@@ -56,7 +56,11 @@ class Settings:
         best = tuning.leaf_size_for(order, self.law.harmonic, self.derivatives)
         return min(self.leaf_size or best, tuning.MAX_LEAF_SIZE)
 
-    def is_direct(self, sources: int, targets: int) -> bool:
+    def leaf_size_for(self, sources: int, targets: int) -> int | None:
+        """The leaf size for some numbers of points, or None if the direct sum is to be used."""
+        return None if self._is_direct(sources, targets) else self.chosen_leaf_size
+
+    def _is_direct(self, sources: int, targets: int) -> bool:
         """Whether to use the direct sum. An order or a leaf size asks for a tree."""
         if self.always_direct or not sources * targets or max(sources, targets) <= (self.leaf_size or 0):
             return True

@@ -1,8 +1,9 @@
 """A problem whose particles are spread over ranks. Each runs the usual passes on its own and on visiting trees."""
 
+from typing import Any
+
 import numpy as np
 
-from sdalib_fmm.accuracy import sampling
 from sdalib_fmm.accuracy.settings import Settings
 from sdalib_fmm.mpi.essential import essential, outline
 from sdalib_fmm.mpi.partition import Route, first_cells
@@ -23,7 +24,8 @@ class SpreadProblem(Problem):
     def __init__(
         self, team: Team, settings: Settings, positions: np.ndarray, targets: np.ndarray | None, workers: Workers
     ) -> None:
-        self.team, self.settings, self.law, self.count = team, settings, settings.law, len(positions)
+        self.team, self.law, self.count = team, settings.law, len(positions)
+        self.rank, self.ranks = team.rank, team.size
         team.agree(
             kernel=self.law.shape.text,
             parameters=self.law.values,
@@ -59,17 +61,8 @@ class SpreadProblem(Problem):
     def total(self, share: np.ndarray) -> np.ndarray:
         return self.team.total(share)
 
-    def sample(
-        self, order: int, size: int, loud: np.ndarray | None
-    ) -> tuple[np.ndarray, np.ndarray, slice, np.ndarray]:
-        wanted = -(-size // self.team.size)
-        if loud is not None:  # most of the norm may lie on one rank
-            share = loud.sum() / max(float(self.total(loud.sum())), 1e-300)
-            wanted = max(wanted, round(share * size))
-        places, stands_for = sampling.choose_sample(self.targets, order, wanted, loud)
-        points, weights = zip(*self.team.gather((self.targets.columns[:, places], stands_for)), strict=True)
-        start = sum(map(len, weights[: self.team.rank]))
-        return np.concatenate(points, axis=1), np.concatenate(weights), slice(start, start + len(places)), places
+    def gather(self, value: Any) -> list[Any]:
+        return self.team.gather(value)
 
     def visitors(self, weights: np.ndarray, multipoles: np.ndarray) -> list[tuple[Lists, np.ndarray, np.ndarray]]:
         exports, trees = self._exports, [lists and lists.sources for lists in self._visiting]

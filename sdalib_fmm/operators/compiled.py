@@ -10,7 +10,8 @@ from sdalib_fmm.operators.basis import ROWS_AT_ONCE, shared_basis
 from sdalib_fmm.operators.functions import collection, evaluation
 from sdalib_fmm.operators.laws import Shape
 from sdalib_fmm.operators.rotation import rotation
-from sdalib_fmm.runtime.lanes import Layout, padded
+from sdalib_fmm.runtime.lanes import padded
+from sdalib_fmm.runtime.libraries import Layout
 
 TABLES = "block_start blocks_to matrix_start matrix_height slots_start slots rows_to"
 GRADIENT = {"axis_start": i64.pointer, "row": i64.pointer, "column": i64.pointer, "value": f64.pointer}

@@ -16,7 +16,8 @@ from sdalib_fmm.operators.harmonics import norm, recurrence
 from sdalib_fmm.operators.laws import Shape
 from sdalib_fmm.operators.pairs import components
 from sdalib_fmm.operators.paper import dot, times
-from sdalib_fmm.runtime.lanes import lane_type, native
+from sdalib_fmm.runtime.lanes import lane_type
+from sdalib_fmm.runtime.libraries import native
 
 
 def _by_m(basis: Basis, a: Any) -> Iterator[tuple[list[Value], Iterator[tuple[int, Value]]]]:

@@ -12,7 +12,8 @@ import numpy as np
 
 from sdalib.plugin import Module, Pointer, Type, Value, i64
 from sdalib_fmm.operators.harmonics import real_slot, swap_matrix
-from sdalib_fmm.runtime.lanes import MAX_LANES, lane_type, native, registers
+from sdalib_fmm.runtime.lanes import MAX_LANES, lane_type, registers
+from sdalib_fmm.runtime.libraries import native
 
 # Row m of `angles` holds these vectors, for the direction and the scale s of each lane.
 COS_ALPHA, SIN_ALPHA, COS_BETA, SIN_BETA, POWER = range(5)  # cos mα, sin mα, cos mβ, sin mβ, s^m

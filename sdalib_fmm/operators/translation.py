@@ -12,7 +12,8 @@ from sdalib.plugin import Kernel, Module, Pointer, Type, Value, f64, i64
 from sdalib_fmm.operators.basis import ROWS_AT_ONCE
 from sdalib_fmm.operators.compiled import OPERATORS, Operators
 from sdalib_fmm.operators.rotation import ANGLE_ROW, COS_ALPHA, COS_BETA, POWER
-from sdalib_fmm.runtime.lanes import MAX_LANES, RECORD, aligned, lane_type, transposed
+from sdalib_fmm.runtime.lanes import MAX_LANES, aligned, lane_type, transposed
+from sdalib_fmm.runtime.libraries import RECORD
 
 # The first arguments of `translate`, and of the passes that call it.
 SHARED = {"operators": RECORD, "workspace": f64.pointer, "rotations": i64.pointer}

@@ -9,7 +9,8 @@ from sdalib_fmm.operators.basis import MAX_ORDER, NEAREST_DISTANCE
 from sdalib_fmm.operators.compiled import OPERATORS
 from sdalib_fmm.operators.rotation import FIRST_ANGLES, first_angles
 from sdalib_fmm.operators.translation import SHARED, define_translate, lane_sums
-from sdalib_fmm.runtime.lanes import RECORD, add_lane_sums, lane_type, native
+from sdalib_fmm.runtime.lanes import add_lane_sums, lane_type
+from sdalib_fmm.runtime.libraries import RECORD, native
 from sdalib_fmm.tree.lists import LISTS, MAX_NEIGHBOURS, each_neighbour
 from sdalib_fmm.tree.octree import OCTANT_SIGNS, TREE
 

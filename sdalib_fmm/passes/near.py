@@ -15,7 +15,8 @@ import numpy as np
 from sdalib.plugin import Kernel, Module, Pointer, Value, f64, i32, i64
 from sdalib_fmm.operators.laws import Shape
 from sdalib_fmm.operators.pairs import components, pair
-from sdalib_fmm.runtime.lanes import MAX_LANES, RECORD, Layout, lane_type, lanes_below, native, registers
+from sdalib_fmm.runtime.lanes import MAX_LANES, lane_type, lanes_below, registers
+from sdalib_fmm.runtime.libraries import RECORD, Layout, native
 from sdalib_fmm.runtime.workers import Workers, cut
 
 BUFFER_DOUBLES = 3072

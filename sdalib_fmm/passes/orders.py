@@ -14,7 +14,8 @@ from sdalib.plugin import Module, f32, f64, i8, i64
 from sdalib_fmm.operators.basis import MAX_ORDER, Axial, Basis
 from sdalib_fmm.operators.compiled import OPERATORS
 from sdalib_fmm.passes.m2l import CLASSES
-from sdalib_fmm.runtime.lanes import RECORD, lane_type, native
+from sdalib_fmm.runtime.lanes import lane_type
+from sdalib_fmm.runtime.libraries import RECORD, native
 from sdalib_fmm.tree.lists import Lists
 
 # A pair at order q may add ALLOWANCE (q + 2)² DECAY^q / boxes to the squared error, in units of the squared tolerance.

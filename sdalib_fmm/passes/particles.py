@@ -13,7 +13,8 @@ import numpy as np
 from sdalib.plugin import Kernel, Module, Pointer, Value, f64, i64
 from sdalib_fmm.operators.compiled import OPERATORS, Operators
 from sdalib_fmm.operators.pairs import COMPONENTS, components
-from sdalib_fmm.runtime.lanes import MAX_LANES, RECORD, add_lane_sums, aligned, lane_type, lanes_below, native
+from sdalib_fmm.runtime.lanes import MAX_LANES, add_lane_sums, aligned, lane_type, lanes_below
+from sdalib_fmm.runtime.libraries import RECORD, native
 from sdalib_fmm.tree.lists import LISTS
 from sdalib_fmm.tree.octree import TREE
 

@@ -1,18 +1,12 @@
-"""An arrangement of sources and targets, and the sums over it, in the trees' own order and units."""
+"""An arrangement of sources and targets: their frame, their trees, and the lists between them."""
 
 import sys
 from typing import Any
 
 import numpy as np
 
-from sdalib_fmm.accuracy import sampling
-from sdalib_fmm.accuracy.settings import Settings
-from sdalib_fmm.operators.pairs import components
-from sdalib_fmm.passes.far import FarField
-from sdalib_fmm.passes.near import MAX_SHARING, Variant, add_near_field
-from sdalib_fmm.runtime.progress import phase
+from sdalib_fmm.operators.laws import Law
 from sdalib_fmm.runtime.workers import Workers
-from sdalib_fmm.tree.all_pairs import AllPairs
 from sdalib_fmm.tree.frame import Frame, bounds
 from sdalib_fmm.tree.lists import Lists
 from sdalib_fmm.tree.octree import Tree, build_tree
@@ -23,12 +17,15 @@ AFFORDABLE_PAIRS = 5e9  # some seconds
 class Problem:
     """The trees of the sources and of the targets, which are one tree if the user gave no targets."""
 
-    def __init__(self, settings: Settings, positions: np.ndarray, targets: np.ndarray | None, workers: Workers) -> None:
-        """Build the trees, and their lists unless the direct sum is to be used."""
-        self.settings, self.law, self.count = settings, settings.law, len(positions)
+    rank, ranks = 0, 1  # among the processes that share the problem
+
+    def __init__(
+        self, law: Law, positions: np.ndarray, targets: np.ndarray | None, leaf_size: int | None, workers: Workers
+    ) -> None:
+        """Build the trees and their lists. Without a `leaf_size` there are no lists, for the direct sum."""
+        self.law, self.count = law, len(positions)
         self.frame = Frame.around(*(bounds(each) for each in (positions, targets) if each is not None))
-        direct = settings.is_direct(len(positions), len(positions if targets is None else targets))
-        leaf_size = sys.maxsize if direct else settings.chosen_leaf_size
+        direct, leaf_size = leaf_size is None, leaf_size or sys.maxsize
         self.sources = build_tree(positions, self.frame, leaf_size, workers)
         self.targets = self.sources if targets is None else build_tree(targets, self.frame, leaf_size, workers)
         self.lists = None if direct else Lists(self.targets, self.sources, workers)
@@ -47,12 +44,9 @@ class Problem:
         """The sum over all processes."""
         return share
 
-    def sample(
-        self, order: int, size: int, loud: np.ndarray | None
-    ) -> tuple[np.ndarray, np.ndarray, slice, np.ndarray]:
-        """About `size` points, (3, n), how many each stands for, which of them are here, and their places here."""
-        places, stands_for = sampling.choose_sample(self.targets, order, size, loud)
-        return self.targets.columns[:, places], stands_for, slice(None), places
+    def gather(self, value: Any) -> list[Any]:
+        """The value of each process."""
+        return [value]
 
     def visitors(self, weights: np.ndarray, multipoles: np.ndarray) -> list[tuple[Lists, np.ndarray, np.ndarray]]:
         """The lists, weights and multipoles of the sources of other processes, for one vector."""
@@ -61,52 +55,3 @@ class Problem:
     def direct_is_affordable(self) -> bool:
         """Whether to fall back on the direct sum when no order meets the tolerance."""
         return len(self.sources.rows) * len(self.targets.rows) <= AFFORDABLE_PAIRS
-
-
-class Job:
-    """A problem with its weights, [vector, charge and dipole, point]. Results are [vector, component, point]."""
-
-    def __init__(self, problem: Problem, weights: np.ndarray, derivatives: int, workers: Workers) -> None:
-        self.problem, self.weights, self.derivatives, self.workers = problem, weights, derivatives, workers
-        self.dipoles = weights.shape[1] > 1
-
-    def direct(self, points: np.ndarray, bits: int) -> np.ndarray:
-        """The sum over this process's sources, at padded columns of points."""
-        results = self._zeros(points)
-        self._near(AllPairs(points, self.problem.sources.columns, self.workers.threads), self.weights, results, bits)
-        return results
-
-    def multipole_method(self, order: int, bits: int, sensitivities: np.ndarray | None) -> np.ndarray:
-        """The sum over all sources at the targets. `sensitivities` has that of `error_weights` for each vector."""
-        problem, lists = self.problem, self.problem.lists
-        assert lists is not None
-        far = FarField(problem.law, problem.frame.unit, order, self.derivatives, self.dipoles, self.workers)
-        results = self._zeros(problem.targets.columns)
-        with phase("near field"):
-            self._near(lists, self.weights, results, bits)
-        for vector, (weights, columns) in enumerate(zip(self.weights, results, strict=True)):
-            sensitivity = None if sensitivities is None else sensitivities[vector]
-            multipoles = far.upward(problem.sources, weights)
-            visitors, locals_ = problem.visitors(weights, multipoles), far.zeros(problem.targets)
-            far.horizontal(lists, weights, multipoles, locals_, columns, sensitivity)
-            del multipoles
-            for their_lists, their_weights, their_multipoles in visitors:
-                with phase("near field"):
-                    self._near(their_lists, their_weights[None], columns[None], bits)
-                far.horizontal(their_lists, their_weights, their_multipoles, locals_, columns, sensitivity)
-            far.downward(problem.targets, locals_, columns)
-        heads, others = problem.targets.piled
-        results[..., others] = results[..., heads]
-        return results
-
-    def _zeros(self, points: np.ndarray) -> np.ndarray:
-        return self.workers.zeros(len(self.weights), len(components(self.derivatives)), points.shape[1])
-
-    def _near(self, lists: Any, weights: np.ndarray, results: np.ndarray, bits: int) -> None:
-        law, mutual = self.problem.law, lists.targets is lists.sources
-        parameters = law.parameters(self.problem.frame.unit)
-        sharing = 1 if self.dipoles or self.derivatives == 2 else MAX_SHARING  # as many as the registers can serve
-        for start in range(0, len(weights), sharing):
-            group = slice(start, start + sharing)
-            variant = Variant(law.shape, self.derivatives, self.dipoles, len(weights[group]), mutual, bits)
-            add_near_field(variant, lists, weights[group], results[group], parameters, self.workers)

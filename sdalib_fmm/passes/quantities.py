@@ -8,6 +8,7 @@ from sdalib.plugin import SdaValueError
 from sdalib_fmm.passes.problem import Problem
 from sdalib_fmm.runtime.workers import Workers
 from sdalib_fmm.tree.columns import sort_into, unsort_into
+from sdalib_fmm.tree.octree import Tree
 
 # The name of the j-th derivatives, their shape at one target, the components that fill it, and their sign.
 QUANTITIES = [
@@ -17,9 +18,8 @@ QUANTITIES = [
 ]
 
 
-def source_positions(problem: Problem, workers: Workers) -> np.ndarray:
-    """The positions as the user gave them."""
-    tree = problem.sources
+def given_points(problem: Problem, tree: Tree, workers: Workers) -> np.ndarray:
+    """The points of one of the trees as the user gave them."""
     positions = np.empty((len(tree.rows), 3))
     unsort_into(positions, tree, tree.columns, range(3), problem.frame.unit, workers)
     return problem.outward(positions, tree)

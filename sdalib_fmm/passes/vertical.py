@@ -4,7 +4,8 @@ from sdalib.plugin import Kernel, Module, f64, i64
 from sdalib_fmm.operators.compiled import OPERATORS
 from sdalib_fmm.operators.rotation import FIRST_ANGLES, first_angles
 from sdalib_fmm.operators.translation import SHARED, define_translate, lane_sums
-from sdalib_fmm.runtime.lanes import RECORD, add_lane_sums, lane_type, native, transposed
+from sdalib_fmm.runtime.lanes import add_lane_sums, lane_type, transposed
+from sdalib_fmm.runtime.libraries import RECORD, native
 from sdalib_fmm.tree.octree import OCTANT_SIGNS, TREE
 
 

@@ -1,55 +1,13 @@
-"""What the native passes share: cached libraries, records of arrays, and moves between rows and lanes."""
+"""Vector lanes: padded and aligned arrays, and moves between rows and lanes."""
 
 import math
 from collections.abc import Callable, Sequence
-from functools import lru_cache, partial, wraps
-from types import SimpleNamespace
-from typing import Any
 
 import numpy as np
 
-from sdalib.plugin import Library, Module, Pointer, Type, Value, cached_library, f64, host, i64
-from sdalib_fmm.runtime.progress import announce, phase
+from sdalib.plugin import Pointer, Type, Value, f64, host, i64
 
 MAX_LANES = 8  # doubles in the widest vector: rows are padded to a multiple, and columns by this many
-RECORD = i64.pointer
-
-
-def native(build: Callable[..., Module]) -> Callable[..., Library]:
-    """Turn a function that builds a module into one that gives its library, built once per arguments and host."""
-
-    def announced(*arguments: Any) -> Module:
-        announce(f"the {build.__name__.replace('_', ' ')}")
-        return build(*arguments)
-
-    @lru_cache(maxsize=256)
-    def load(_host: object, *arguments: Any) -> Library:
-        with phase("compiling"):
-            return cached_library((build.__module__, build.__name__, arguments), partial(announced, *arguments))
-
-    return wraps(build)(lambda *arguments: load(host(), *arguments))
-
-
-class Layout:
-    """Named arrays and integers that reach a kernel as one argument, of type `RECORD`."""
-
-    def __init__(self, **fields: Type) -> None:
-        self.fields = fields
-
-    def pack(self, owner: object) -> np.ndarray:
-        """The record of the attributes of `owner`, which must keep its arrays alive and in place."""
-        words = []
-        for name, kind in self.fields.items():
-            value = getattr(owner, name)
-            if kind.target:
-                assert value.dtype == kind.target.dtype and value.flags.c_contiguous, name
-                value = value.ctypes.data
-            words.append(value)
-        return np.array(words, np.int64)
-
-    def read(self, record: Pointer) -> Any:
-        """The fields of a record, inside a kernel."""
-        return SimpleNamespace(**{name: record[i].to(kind) for i, (name, kind) in enumerate(self.fields.items())})
 
 
 def padded(count: int, multiple: int = MAX_LANES) -> int:

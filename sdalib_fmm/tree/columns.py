@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from sdalib.plugin import Module, f64, i64
-from sdalib_fmm.runtime.lanes import native
+from sdalib_fmm.runtime.libraries import native
 from sdalib_fmm.runtime.workers import Workers
 from sdalib_fmm.tree.octree import Tree
 

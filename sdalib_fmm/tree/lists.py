@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from sdalib.plugin import Kernel, Module, Value, f64, i32, i64
-from sdalib_fmm.runtime.lanes import RECORD, Layout, native
+from sdalib_fmm.runtime.libraries import RECORD, Layout, native
 from sdalib_fmm.runtime.workers import Workers
 from sdalib_fmm.tree.octree import TREE, Tree
 

@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 
 from sdalib.plugin import SdaValueError, f64, i64
-from sdalib_fmm.runtime.lanes import MAX_LANES, Layout
+from sdalib_fmm.runtime.lanes import MAX_LANES
+from sdalib_fmm.runtime.libraries import Layout
 from sdalib_fmm.runtime.workers import Workers
 from sdalib_fmm.tree.frame import Frame
 from sdalib_fmm.tree.sorting import TINY, sorting

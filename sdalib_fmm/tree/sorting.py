@@ -1,7 +1,7 @@
 """Native loops that sort points into octants. A point travels as one vector: x, y, z and its input row."""
 
 from sdalib.plugin import Kernel, Module, Pointer, Type, Value, f64, i64
-from sdalib_fmm.runtime.lanes import native
+from sdalib_fmm.runtime.libraries import native
 
 POINT = f64.vector(4)
 TINY = 2.0**-450  # below this, the square of the gap to a neighbouring coordinate can underflow
