@@ -2,11 +2,4 @@
 
 from sdalib.plugin import lazy_exports
 
-__all__, __getattr__, __dir__ = lazy_exports(
-    __name__,
-    {
-        "sdalib_fmm.solver": "evaluate direct Solver",
-        "sdalib_fmm.result": "Result AccuracyWarning",
-        "sdalib_fmm.files": "read_particles Particles",
-    },
-)
+__all__, __getattr__, __dir__ = lazy_exports(__name__)

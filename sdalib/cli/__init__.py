@@ -1,4 +1,4 @@
-"""The `sdalib` command. Typer loads only when it runs, so the expression parser can be used without it."""
+"""The `sdalib` command."""
 
 import io
 import os

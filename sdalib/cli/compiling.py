@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 
 from sdalib.cli import converting, expanding, options
-from sdalib.cli.problem import Problem
+from sdalib.cli.definitions import Problem
 from sdalib.compiler import CompiledFunction, compile
 from sdalib.errors import SdaValueError
 from sdalib.formats import series_files
 from sdalib.formats.output import whole_file
 from sdalib.formats.table import read_table, write_table
 from sdalib.formats.text import InputFile
-from sdalib.jit.graph import Node
+from sdalib.graph.nodes import Node
 from sdalib.maps import TaylorMap
 from sdalib.series import Series
 

@@ -9,14 +9,14 @@ import numpy as np
 import symengine as se
 
 from sdalib.cli import options
-from sdalib.cli.arithmetic import Shortening, operate
-from sdalib.cli.parser import ExactArithmetic, Formula
+from sdalib.cli.shortening import Shortening, operate
 from sdalib.errors import SdaValueError
 from sdalib.formats.listing import content_lines
 from sdalib.formats.text import InputFile
-from sdalib.jit.graph import Node
-from sdalib.jit.symbolic import to_node
+from sdalib.graph.expressions import to_node
+from sdalib.graph.nodes import Node
 from sdalib.maps import TaylorMap
+from sdalib.parsing.parser import ExactArithmetic, Formula
 from sdalib.series import Algebra, Series
 
 

@@ -3,14 +3,14 @@
 from typing import Any
 
 from sdalib.cli import options
-from sdalib.cli.problem import Problem
+from sdalib.cli.definitions import Problem
 from sdalib.errors import SdaValueError
 from sdalib.formats import sdalib_json, series_files
 from sdalib.formats.text import InputFile
-from sdalib.jit.symbolic import small_expressions
+from sdalib.graph.expressions import small_expressions
 from sdalib.maps import TaylorMap
 from sdalib.series import Series
-from sdalib.series.formulas import TEXT, joined, signed_terms
+from sdalib.series.notation import TEXT, joined, signed_terms
 
 
 def run(

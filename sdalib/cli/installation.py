@@ -8,10 +8,10 @@ from typing import Any
 
 import sdalib
 from sdalib.cli.plugins import find_plugins
-from sdalib.jit import cache
-from sdalib.jit.codegen import LLVM_VERSION
-from sdalib.jit.host import host
-from sdalib.jit.types import f64
+from sdalib.native import cache
+from sdalib.native.codegen import LLVM_VERSION
+from sdalib.native.host import host
+from sdalib.native.types import f64
 
 
 def run(clear_cache: bool, as_json: bool, commands: Collection[str]) -> None:

@@ -6,11 +6,11 @@ from contextlib import contextmanager
 
 import symengine as se
 
-from sdalib.cli.parser import ExactArithmetic, Formula
-from sdalib.cli.syntax import is_symbol_name
 from sdalib.errors import SdaError, SdaValueError
-from sdalib.jit.numbers import inexact
-from sdalib.jit.symbolic import to_node
+from sdalib.graph.expressions import to_node
+from sdalib.graph.numbers import inexact
+from sdalib.parsing.parser import ExactArithmetic, Formula
+from sdalib.parsing.syntax import is_symbol_name
 
 
 @contextmanager

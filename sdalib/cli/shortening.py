@@ -5,13 +5,13 @@ from typing import Any
 import symengine as se
 
 import sdalib
-from sdalib.cli.parser import OPERATORS
-from sdalib.jit import graph
-from sdalib.jit.graph import ZERO, Node
-from sdalib.jit.symbolic import small_expressions, to_node
-from sdalib.jit.walks import topological
+from sdalib.graph import nodes as graph
+from sdalib.graph.expressions import small_expressions, to_node
+from sdalib.graph.nodes import ZERO, Node
+from sdalib.graph.walks import topological
+from sdalib.parsing.parser import OPERATORS
 from sdalib.series import Series, symbols
-from sdalib.series.raw import node_terms
+from sdalib.series.storage import node_terms
 
 
 def operate(operation: str, *operands: Any) -> Series | Node:

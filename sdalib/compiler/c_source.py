@@ -4,9 +4,10 @@ import math
 import textwrap
 from collections.abc import Iterable, Sequence
 
-from sdalib.jit.program import Program, operands
-from sdalib.jit.routine import FINITE, NO_MEMORY, NOT_FINITE, Routine
-from sdalib.jit.tape import Tape, arity
+from sdalib.compiler.routine import Routine
+from sdalib.graph.program import Program, operands
+from sdalib.graph.tape import Tape, arity
+from sdalib.native.memory import FINITE, NO_MEMORY, NOT_FINITE
 
 # Every other operation is the function of its name in <math.h>.
 SPELLINGS = {

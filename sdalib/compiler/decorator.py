@@ -4,13 +4,13 @@ import functools
 import numbers
 from collections.abc import Callable, Iterator
 from math import comb
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from sdalib.compiler.trace import Trace, signature_of
 from sdalib.errors import SdaTypeError, SdaValueError
-from sdalib.jit.symbolic import is_expression
+from sdalib.graph.expressions import is_expression
 from sdalib.maps import TaylorMap
 from sdalib.series import Algebra, Series
 
@@ -19,8 +19,10 @@ MAX_PRODUCT_TERMS = 8000
 MAX_LEAVES = 1000  # series and floats in the arguments
 MAX_TRACES = 64
 
+Decorated = TypeVar("Decorated", bound=Callable[..., Any])
 
-def jit(function: Callable[..., Any]) -> Callable[..., Any]:
+
+def jit(function: Decorated) -> Decorated:
     """Decorate a function of series, so that it is traced once per algebra and then runs natively.
 
     Arguments and results may be numeric series and floats, also in maps, lists, tuples, dictionaries and object arrays.
@@ -52,7 +54,7 @@ def jit(function: Callable[..., Any]) -> Callable[..., Any]:
             return function(*arguments, **options)
         return results[0] if trace.layout is _LEAF else _filled(trace.layout, iter(results))
 
-    return traced
+    return cast(Decorated, traced)
 
 
 def _trace(function: Callable[..., Any], layout: Any, leaves: list[Any]) -> Trace | None:

@@ -6,10 +6,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from sdalib.errors import SdaError, SdaValueError, SdaZeroDivisionError
-from sdalib.jit.graph import Node
-from sdalib.jit.numbers import inexact
-from sdalib.jit.operations import OPERATIONS, division_by_zero
-from sdalib.jit.walks import topological
+from sdalib.graph.nodes import Node
+from sdalib.graph.numbers import inexact
+from sdalib.graph.operations import OPERATIONS, division_by_zero
+from sdalib.graph.walks import topological
 
 _PARTIAL = {"div", "sqrt", "log", "log1p", "asin", "acos", "acosh", "atan", "atanh"}
 

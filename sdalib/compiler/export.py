@@ -4,11 +4,12 @@ import re
 import textwrap
 
 from sdalib.compiler.c_source import c_source
+from sdalib.compiler.routine import batch_module
 from sdalib.compiler.variant import Variant
 from sdalib.errors import SdaValueError
-from sdalib.jit.codegen import translate
-from sdalib.jit.operations import OPERATIONS
-from sdalib.jit.routine import FINITE, NO_MEMORY, NOT_FINITE, batch_module
+from sdalib.graph.operations import OPERATIONS
+from sdalib.native.codegen import translate
+from sdalib.native.memory import FINITE, NO_MEMORY, NOT_FINITE
 
 KINDS = ("c", "llvm", "asm", "object")
 RESERVED_NAMES = {

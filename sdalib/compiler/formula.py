@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sdalib.errors import SdaTypeError, SdaValueError
-from sdalib.jit.graph import ZERO, Node, as_node, symbol
-from sdalib.jit.numbers import inexact
-from sdalib.jit.symbolic import is_expression, to_node
-from sdalib.jit.walks import flatten, restore, topological
+from sdalib.graph.expressions import is_expression, to_node
+from sdalib.graph.nodes import ZERO, Node, as_node, symbol
+from sdalib.graph.numbers import inexact
+from sdalib.graph.walks import flatten, restore, topological
 from sdalib.series import Algebra, Series
-from sdalib.series.raw import array_of
+from sdalib.series.storage import array_of
 
 Shape = tuple[int, ...]
 MAX_NESTING = 32  # levels of lists; NumPy allows 64 axes, and the batch needs some

@@ -3,6 +3,7 @@
 import math
 import numbers
 import warnings
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import cached_property
 from typing import Any
@@ -15,13 +16,18 @@ from sdalib.compiler.export import export
 from sdalib.compiler.formula import Expansion, Formula, Shape, formula_of
 from sdalib.compiler.variant import Variant
 from sdalib.errors import SdaTypeError, SdaValueError
-from sdalib.jit.walks import topological
-from sdalib.series.evaluation import Polynomials
+from sdalib.graph.walks import topological
+from sdalib.series import Series
+from sdalib.series.annotations import ExpressionLike, Scalar
+from sdalib.series.loops.evaluation import Polynomials
 
 MIN_TWO_STAGE_SIZE = 1500  # nodes in the coefficients of polynomials
 
 
-def compile(results: Any, arguments: Any) -> "CompiledFunction":
+def compile(
+    results: Series | Scalar | Iterable[Any],
+    arguments: str | Series | ExpressionLike | Iterable[str | Series | ExpressionLike],
+) -> "CompiledFunction":
     """Turn an expression, a series, a map, or a nested list of them into a native function of `arguments`.
 
     `arguments` lists symbols, or their names. A series gives its coefficients, in the order of `algebra.monomials`;

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from sdalib.compiler.formula import check_symbols, items_of, nodes_of, symbol_of
+from sdalib.compiler.lower import lower
 from sdalib.errors import SdaTypeError, SdaValueError
-from sdalib.jit.complex_parts import real_graph
-from sdalib.jit.lower import lower
-from sdalib.jit.program import program_of
-from sdalib.jit.values import Value
-from sdalib.jit.walks import topological
+from sdalib.graph.complex_parts import real_graph
+from sdalib.graph.program import program_of
+from sdalib.graph.walks import topological
+from sdalib.native.values import Value
 
 
 def inline(results: Any, values: Mapping[Any, Value | float], *, bits: int | None = None) -> list[Value]:

@@ -1,13 +1,14 @@
-"""A program as straight-line code in an open kernel."""
+"""A program as code in an open kernel: straight-line, or a loop over its tape."""
 
 import operator
 from collections.abc import Callable, Iterator
 
-from sdalib.jit import elementary
-from sdalib.jit.builder import Kernel
-from sdalib.jit.program import Program
-from sdalib.jit.types import Type
-from sdalib.jit.values import Value
+from sdalib.graph.program import Program
+from sdalib.graph.tape import Tape, arity
+from sdalib.native import elementary
+from sdalib.native.builder import Kernel
+from sdalib.native.types import Type, f64, i32, i64
+from sdalib.native.values import Pointer, Value
 
 # One or two instructions each.
 INSTRUCTIONS: dict[str, Callable[..., Value]] = {
@@ -48,3 +49,25 @@ def lower(
             else:
                 values.append(operate(op, *[values[field] for field in fields]))
         yield values[output]
+
+
+def play(kernel: Kernel, tape: Tape, work: Pointer, width: int) -> None:
+    """Emit the loop that runs a tape on slots of `width` numbers each."""
+    instructions, pairs = kernel.table(tape.instructions, i32), kernel.table(tape.pairs, i32)
+    factors, slots = kernel.table(tape.factors, f64), work.cast(f64.vector(width))
+    lanes = min(width, kernel.module.host.lanes(f64))
+    slots[tape.inputs] = 1
+    first = kernel.variable(0)
+    with kernel.loop(0, 3 * len(tape.instructions), 3) as row:
+        code, result, end = (instructions[row + column].to(i64) for column in range(3))
+        with kernel.when(code == 0):
+            total = kernel.variable(-0.0, slots.element)
+            with kernel.loop(first, end) as term:
+                total += factors[term] * (slots[pairs[2 * term].to(i64)] * slots[pairs[2 * term + 1].to(i64)])
+            slots[result] = total
+        for number, function in enumerate(tape.functions, 1):
+            with kernel.when(code == number), kernel.loop(0, width, lanes) as lane:
+                sources = [pairs[2 * first + index].to(i64) for index in range(arity(function))]
+                values = [work.load(source * width + lane, lanes) for source in sources]
+                work.store(result * width + lane, operate(function, *values))
+        first.set(end)

@@ -1,17 +1,13 @@
 """A program as native code that works on a block of points, and the loop that feeds it a batch."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-
-import numpy as np
-
-from sdalib.jit.builder import Kernel, Module
-from sdalib.jit.extension import define_builtin
-from sdalib.jit.lower import INSTRUCTIONS, lower
-from sdalib.jit.program import Program, operands
-from sdalib.jit.tape import play, tape_of
-from sdalib.jit.types import f64, i64
-from sdalib.jit.values import Pointer, Value
+from sdalib.compiler.lower import INSTRUCTIONS, lower, play
+from sdalib.graph.program import Program, operands
+from sdalib.graph.tape import tape_of
+from sdalib.native.builder import Kernel, Module
+from sdalib.native.extension import define_builtin
+from sdalib.native.memory import FINITE, NOT_FINITE, read_columns, workspace
+from sdalib.native.types import f64, i64
+from sdalib.native.values import Pointer, Value
 
 MAX_STRAIGHT_SIZE = 8000  # operations; LLVM takes about a second for these
 FUNCTION_SIZE = 30  # what exp or a call counts for
@@ -19,8 +15,6 @@ BLOCK_NUMBERS = 2048  # in the slots of one block of straight-line code, so that
 TAPE_VECTORS = 4  # per slot: enough work for each instruction to hide the reading of the tables
 MAX_UNROLLED_OUTPUTS = 16
 MAX_STREAMED_SIZE = 200  # operations; below this, copying through the slots would take much of the time
-
-FINITE, NOT_FINITE, NO_MEMORY = 0, 1, 2  # what a native call returns
 
 
 class Routine:
@@ -58,19 +52,6 @@ class Routine:
             values = lower(kernel, self.program, f64.vector(lanes), lambda slot: here.load(slot * width, lanes))
             for slot, value in zip(self.outputs, values, strict=True):
                 here.store(slot * width, value)
-
-
-@contextmanager
-def workspace(kernel: Kernel, length: Value | int) -> Iterator[Pointer]:
-    """Memory for `length` numbers, aligned for vectors. The kernel returns NO_MEMORY if there is none."""
-    if isinstance(length, int) and length <= 2 * BLOCK_NUMBERS:
-        yield kernel.array(f64, max(2, length))
-        return
-    memory = kernel.call_external("malloc", f64.pointer, kernel.value(8 * length + 64))
-    with kernel.when(memory.to(i64) == 0):
-        kernel.finish(NO_MEMORY)
-    yield ((memory.to(i64) + 63) & -64).to(f64.pointer)
-    kernel.call_external("free", None, memory)
 
 
 def batch_module(routine: Routine, exported: str | None = None) -> Module:
@@ -158,26 +139,3 @@ def _blocks(kernel: Kernel, routine: Routine, work: Pointer, width: int, first: 
                 with kernel.loop(0, len(outputs)) as output:
                     row[output] = column[places[output]]
     return probe.sum()
-
-
-def column_table(arrays: Sequence[np.ndarray]) -> np.ndarray:
-    """The address and stride of each aligned one-dimensional array; a complex one counts as two."""
-    rows = [(each.ctypes.data + part, each.strides[0] // 8) for each in arrays for part in range(0, each.itemsize, 8)]
-    return np.array(rows, np.int64)
-
-
-def read_columns(columns: Pointer, inputs: Value | int, start: Value, count: Value, slots: Pointer, width: int) -> None:
-    """Copy `count` points, from `start` on, out of a `column_table` into slots. The last point fills the rest."""
-    kernel = columns.kernel
-    lanes = min(width, kernel.module.host.lanes(f64))
-    with kernel.loop(0, inputs) as index:
-        stride, slot = columns[2 * index + 1], slots + index * width
-        source = columns[2 * index].to(f64.pointer) + start * stride
-        whole, varying = (stride == 1).select(count & -lanes, 0), (stride == 0).select(0, count)
-        last = source[(count - 1) * stride].splat(lanes)
-        with kernel.loop(varying & -lanes, width, lanes) as point:
-            slot.store(point, last)
-        with kernel.loop(0, whole, lanes) as point:
-            slot.store(point, source.load(point, lanes))
-        with kernel.loop(whole, varying) as point:
-            slot[point] = source[point * stride]

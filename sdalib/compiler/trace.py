@@ -6,21 +6,21 @@ from typing import Any
 import numpy as np
 
 from sdalib.compiler.formula import nodes_of
+from sdalib.compiler.routine import Routine
 from sdalib.errors import SdaValueError
-from sdalib.jit.builder import Module
-from sdalib.jit.complex_parts import real_graph
-from sdalib.jit.extension import builtin, define_builtin
-from sdalib.jit.graph import Node, apply
-from sdalib.jit.program import program_of
-from sdalib.jit.routine import FINITE, NOT_FINITE, Routine, workspace
-from sdalib.jit.traced import TracedNumber, traced_symbol
-from sdalib.jit.types import f64, i64
-from sdalib.jit.walks import free_symbols
+from sdalib.graph.complex_parts import real_graph
+from sdalib.graph.nodes import Node, apply
+from sdalib.graph.program import program_of
+from sdalib.graph.traced import TracedNumber, traced_symbol
+from sdalib.graph.walks import free_symbols
+from sdalib.native.builder import Module
+from sdalib.native.extension import builtin, define_builtin
+from sdalib.native.memory import FINITE, NOT_FINITE, workspace
+from sdalib.native.types import f64, i64
 from sdalib.series import Algebra, Series
 from sdalib.series.numeric import COMPLEX, REAL
-from sdalib.series.raw import from_array
 from sdalib.series.scalars import object_array
-from sdalib.series.series import new_series
+from sdalib.series.series import from_array
 
 MAX_SCALAR_SIZE = 20_000  # operations as straight-line code, which for one point is several times faster than a tape
 
@@ -70,7 +70,7 @@ class Trace:
         results = []
         for algebra, place, is_complex in self._results:
             part = numbers[place].view(COMPLEX) if is_complex else numbers[place]
-            results.append(part.item() if algebra is None else new_series(algebra, algebra._numeric, part))
+            results.append(part.item() if algebra is None else Series._new(algebra, algebra._numeric, part))
         return results
 
 

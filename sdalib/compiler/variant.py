@@ -6,12 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from sdalib.compiler.formula import Formula
-from sdalib.jit.chunks import in_chunks
-from sdalib.jit.complex_parts import real_graph
-from sdalib.jit.extension import builtin
-from sdalib.jit.library import Library
-from sdalib.jit.program import program_of
-from sdalib.jit.routine import FINITE, NO_MEMORY, Routine, batch_module, column_table
+from sdalib.compiler.routine import Routine, batch_module
+from sdalib.graph.complex_parts import real_graph
+from sdalib.graph.program import program_of
+from sdalib.native.chunks import in_chunks
+from sdalib.native.extension import builtin
+from sdalib.native.library import Library
+from sdalib.native.memory import FINITE, NO_MEMORY, column_table
 
 
 class Variant:

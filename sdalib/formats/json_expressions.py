@@ -9,9 +9,9 @@ from typing import Any
 
 from sdalib.errors import SdaError, SdaValueError
 from sdalib.formats.listing import finite
-from sdalib.jit import graph
-from sdalib.jit.graph import Node
-from sdalib.jit.walks import flatten
+from sdalib.graph import nodes as graph
+from sdalib.graph.nodes import Node
+from sdalib.graph.walks import flatten
 
 # The words of the file, which never change, and what the graph calls them today.
 _FUNCTIONS = """pi sqrt cbrt exp expm1 log log1p sin cos tan asin acos atan atan2 sinh cosh tanh asinh acosh atanh

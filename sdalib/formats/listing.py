@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sdalib.errors import SdaValueError
-from sdalib.jit.graph import Node
+from sdalib.graph.nodes import Node
 
 Exponents = tuple[int, ...]
 Terms = dict[Exponents, Any]

@@ -7,7 +7,7 @@ from typing import Any
 from sdalib.errors import SdaError, SdaValueError
 from sdalib.formats.json_expressions import node_at, read_expressions, read_float, write_expressions, write_float
 from sdalib.formats.listing import Listing, Terms
-from sdalib.jit.graph import Node
+from sdalib.graph.nodes import Node
 
 VERSION = 1
 _KINDS = {int: "a whole number", str: "text", list: "a list"}

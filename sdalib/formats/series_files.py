@@ -13,13 +13,13 @@ from sdalib.formats import cosy, cosy_map, cpptpsa, dace, ptc, sdalib_json
 from sdalib.formats.listing import Listing, finite
 from sdalib.formats.output import whole_file
 from sdalib.formats.text import FilePath, InputFile, path_text
-from sdalib.jit.graph import Node
-from sdalib.jit.numbers import inexact
-from sdalib.jit.walks import free_symbols
+from sdalib.graph.nodes import Node
+from sdalib.graph.numbers import inexact
+from sdalib.graph.walks import free_symbols
 from sdalib.maps import TaylorMap
 from sdalib.series import Algebra, Series
 from sdalib.series.algebra import check_algebra
-from sdalib.series.raw import node_terms
+from sdalib.series.storage import node_terms
 
 # Each module has `recognises(text)`, `read(text)` and perhaps `write(listing)`. The first to recognise a text reads it.
 FORMATS: dict[str, ModuleType] = {

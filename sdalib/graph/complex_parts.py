@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from sdalib.errors import SdaValueError
-from sdalib.jit.graph import ONE, ZERO, Node, apply, as_node, symbol, unsigned_zero
-from sdalib.jit.walks import topological
+from sdalib.graph.nodes import ONE, ZERO, Node, apply, as_node, symbol, unsigned_zero
+from sdalib.graph.walks import topological
 
 
 @dataclass(frozen=True)

@@ -16,12 +16,12 @@ import symengine
 from symengine.lib import symengine_wrapper as engine
 
 from sdalib.errors import SdaTypeError, SdaValueError
-from sdalib.jit import graph
-from sdalib.jit.graph import Node, apply, constant
-from sdalib.jit.numbers import bits
-from sdalib.jit.operations import OPERATIONS
-from sdalib.jit.traced import TracedNumber, is_traced
-from sdalib.jit.walks import topological
+from sdalib.graph import nodes as graph
+from sdalib.graph.nodes import Node, apply, constant
+from sdalib.graph.numbers import bits
+from sdalib.graph.operations import OPERATIONS
+from sdalib.graph.traced import TracedNumber, is_traced
+from sdalib.graph.walks import topological
 
 Expression: TypeAlias = symengine.Basic
 

@@ -13,8 +13,8 @@ from fractions import Fraction
 from typing import Any
 
 from sdalib.errors import SdaValueError, SdaZeroDivisionError
-from sdalib.jit.numbers import MAX_CONSTANT_BITS, Number, bits, exact_power, exact_root, inexact, python_number
-from sdalib.jit.operations import OPERATIONS, calculate
+from sdalib.graph.numbers import MAX_CONSTANT_BITS, Number, bits, exact_power, exact_root, inexact, python_number
+from sdalib.graph.operations import OPERATIONS, calculate
 
 DOMAINS = ("real", "positive", "complex")
 
@@ -57,11 +57,6 @@ class Node:
 
     def __bool__(self) -> bool:
         return self.op != "constant" or self.value != 0
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        from sdalib.jit import walks  # which imports this module
-
-        return walks.restore_one, walks.flatten([self])
 
     def __repr__(self) -> str:
         return f"<Node {self.name or (self.value if self.op == 'constant' else self.op)}>"

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 from sdalib.errors import SdaValueError, SdaZeroDivisionError
-from sdalib.jit.numbers import Number, inexact
+from sdalib.graph.numbers import Number, inexact
 
 
 class Operation(NamedTuple):

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from sdalib.jit.graph import Node
-from sdalib.jit.numbers import inexact
-from sdalib.jit.walks import topological
+from sdalib.graph.nodes import Node
+from sdalib.graph.numbers import inexact
+from sdalib.graph.walks import topological
 
 MAX_MULTIPLIED_POWER = 64  # the rounding error of repeated squaring grows with the exponent
 

@@ -9,12 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdalib.jit.builder import Kernel
-from sdalib.jit.lower import operate
-from sdalib.jit.operations import OPERATIONS
-from sdalib.jit.program import Program, operands
-from sdalib.jit.types import f64, i32, i64
-from sdalib.jit.values import Pointer
+from sdalib.graph.operations import OPERATIONS
+from sdalib.graph.program import Program, operands
 
 SUM = "sum"
 ONE = -1  # in place of a step's position: the slot that holds 1
@@ -142,25 +138,3 @@ def tape_of(program: Program) -> Tape:
     factors = np.array([term[0] for term in terms])
     outputs = [slot_of[position] for position in program.outputs]
     return Tape(program.inputs, slots, ops[1:], np.array(rows, np.int32).reshape(-1, 3), pairs, factors, outputs)
-
-
-def play(kernel: Kernel, tape: Tape, work: Pointer, width: int) -> None:
-    """Emit the loop that runs a tape on slots of `width` numbers each."""
-    instructions, pairs = kernel.table(tape.instructions, i32), kernel.table(tape.pairs, i32)
-    factors, slots = kernel.table(tape.factors, f64), work.cast(f64.vector(width))
-    lanes = min(width, kernel.module.host.lanes(f64))
-    slots[tape.inputs] = 1
-    first = kernel.variable(0)
-    with kernel.loop(0, 3 * len(tape.instructions), 3) as row:
-        code, result, end = (instructions[row + column].to(i64) for column in range(3))
-        with kernel.when(code == 0):
-            total = kernel.variable(-0.0, slots.element)
-            with kernel.loop(first, end) as term:
-                total += factors[term] * (slots[pairs[2 * term].to(i64)] * slots[pairs[2 * term + 1].to(i64)])
-            slots[result] = total
-        for number, function in enumerate(tape.functions, 1):
-            with kernel.when(code == number), kernel.loop(0, width, lanes) as lane:
-                sources = [pairs[2 * first + index].to(i64) for index in range(arity(function))]
-                values = [work.load(source * width + lane, lanes) for source in sources]
-                work.store(result * width + lane, operate(function, *values))
-        first.set(end)

@@ -12,9 +12,9 @@ from typing import Any, NoReturn
 import numpy as np
 
 from sdalib.errors import SdaTypeError
-from sdalib.jit.graph import IMAGINARY_UNIT, Node, apply, symbol
-from sdalib.jit.operations import OPERATIONS
-from sdalib.jit.walks import free_symbols
+from sdalib.graph.nodes import IMAGINARY_UNIT, Node, apply, symbol
+from sdalib.graph.operations import OPERATIONS
+from sdalib.graph.walks import free_symbols
 
 _PREFIX = "traced "  # with a blank, which `symbols` allows in no name
 
@@ -36,11 +36,11 @@ def needs_value(*operands: Any) -> NoReturn:
 
 def _operator(function: Callable[[Any, Any], Node]) -> Callable[["TracedNumber", Any], "TracedNumber"]:
     def method(self: "TracedNumber", other: Any) -> "TracedNumber":
-        from sdalib.jit.symbolic import is_expression, to_node  # which imports this module
-
-        if not isinstance(other, numbers.Complex) and not is_expression(other):
+        if getattr(other, "is_Number", False):  # SymEngine's
+            other = float(other) if other.is_real else complex(other)
+        if not isinstance(other, numbers.Complex | TracedNumber):
             return NotImplemented
-        return TracedNumber(function(self.node, to_node(other)))
+        return TracedNumber(function(self.node, getattr(other, "node", other)))
 
     return method
 

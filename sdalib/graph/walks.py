@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from sdalib.errors import SdaValueError, SdaZeroDivisionError
-from sdalib.jit.graph import IMAGINARY_UNIT, ONE, ZERO, Node, Scalar, apply, as_node, constant, symbol
-from sdalib.jit.operations import division_by_zero
+from sdalib.graph.nodes import IMAGINARY_UNIT, ONE, ZERO, Node, Scalar, apply, as_node, constant, symbol
+from sdalib.graph.operations import division_by_zero
 
 
 def topological(roots: Iterable[Node], *, into_numbers: bool = True) -> list[Node]:

@@ -7,8 +7,7 @@ import numpy as np
 
 from sdalib.errors import SdaTypeError, SdaValueError
 from sdalib.series import Algebra, Series
-from sdalib.series.arithmetic import check_same_algebra, same_kind
-from sdalib.series.raw import array_of
+from sdalib.series.storage import array_of, check_same_algebra, same_kind
 from sdalib.series.substitution import compose
 
 Components = Sequence[Series]

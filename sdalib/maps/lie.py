@@ -7,13 +7,13 @@ import numpy as np
 
 from sdalib.errors import SdaTypeError, SdaValueError
 from sdalib.maps.components import Components, has_constant, linear_part, stack, substitute
-from sdalib.maps.flows import flow
+from sdalib.maps.extrapolation import adaptive
 from sdalib.maps.matrices import numeric
 from sdalib.maps.symplectic import along, hamiltonian_field
 from sdalib.maps.taylor_map import TaylorMap
 from sdalib.series import Series
-from sdalib.series.arithmetic import check_same_algebra
 from sdalib.series.scalars import whole_number
+from sdalib.series.storage import check_same_algebra
 
 SCALED_TERMS = 16  # for an operator of norm 1/2, the next term is below 1e-19
 
@@ -75,7 +75,7 @@ def exponential(field: Components) -> list[Series]:
         )
     if moves_origin:
         # A constant term feeds each degree from the one above, which a truncated Lie series would lack.
-        return list(flow(lambda time, z: substitute(field, list(z)), variables, 1, tol=1e-14))
+        return list(adaptive(lambda time, z: substitute(field, z), variables, 0.0, 1.0, tol=1e-14, max_steps=100_000))
     return _by_squaring(field, abs(rows[:, 1 : 1 + count]).sum(axis=1).max() * algebra.order)
 
 

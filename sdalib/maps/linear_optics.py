@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sdalib.errors import SdaValueError
-from sdalib.jit.graph import PI, apply, as_node
+from sdalib.graph.nodes import PI, apply, as_node
 from sdalib.maps.matrices import as_nodes, numeric
 from sdalib.maps.symplectic import symplectic_form
 

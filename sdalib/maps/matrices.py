@@ -6,9 +6,9 @@ from functools import cache
 import numpy as np
 
 from sdalib.errors import SdaValueError
-from sdalib.jit.graph import ONE, ZERO, Node, as_node
-from sdalib.jit.operations import calculate
-from sdalib.jit.walks import topological
+from sdalib.graph.nodes import ONE, ZERO, Node, as_node
+from sdalib.graph.operations import calculate
+from sdalib.graph.walks import topological
 
 SINGULAR_CONDITION = 1e14
 MAX_SYMBOLIC_ROWS = 100  # the depth of the recursion

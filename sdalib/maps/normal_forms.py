@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from sdalib.errors import SdaValueError
-from sdalib.jit.graph import IMAGINARY_UNIT, PI, Node, apply
+from sdalib.graph.nodes import IMAGINARY_UNIT, PI, Node, apply
 from sdalib.maps import matrices
 from sdalib.maps.components import Components, at_origin, has_constant, linear_part, stack, substitute, transform
 from sdalib.maps.lie import exponential
@@ -20,7 +20,8 @@ from sdalib.maps.symplectic import canonical_part, require_symplectic
 from sdalib.maps.taylor_map import TaylorMap
 from sdalib.series import Algebra, Series
 from sdalib.series.functions import atan, cos, sin
-from sdalib.series.raw import from_array, node_terms
+from sdalib.series.series import from_array
+from sdalib.series.storage import node_terms
 
 RESONANCE_WIDTH = 1e-10  # a combination of tunes this close to an integer is on it
 UNDRIVEN = 1e-10  # a term this small, beside the largest up to its degree, is rounding

@@ -12,7 +12,7 @@ import symengine
 from numpy.typing import ArrayLike
 
 from sdalib.errors import SdaTypeError, SdaValueError
-from sdalib.jit.symbolic import Expression
+from sdalib.graph.expressions import Expression
 from sdalib.maps import matrices, solving, symplectic
 from sdalib.maps.components import as_components, as_list, linear_part, stack, substitute, transform
 from sdalib.series import Algebra, Series, display
@@ -142,7 +142,7 @@ class TaylorMap:
         array = self._points(points)
         rows = matrices.numeric(stack(self._components))
         if rows is not None and array.dtype != object:
-            from sdalib.series.evaluation import evaluate  # loads LLVM
+            from sdalib.series.loops.evaluation import evaluate  # loads LLVM
 
             return evaluate(self.algebra._monomials.exponents, rows, array)
         if array.ndim == 1 and any(isinstance(entry, Series) for entry in array):

@@ -1,1 +1,1 @@
-"""Expression graph, loop builder, LLVM and the code cache. Knows no series."""
+"""Types, values, the loop and lane builder, LLVM and the code cache. Knows no graph."""

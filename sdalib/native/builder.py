@@ -6,18 +6,18 @@ import numbers
 import re
 from collections import namedtuple
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sdalib.errors import SdaTypeError, SdaValueError
-from sdalib.jit.host import Host
-from sdalib.jit.host import host as current_host
-from sdalib.jit.library import Library, Signatures, compile_library
-from sdalib.jit.types import Type, f64, i64
-from sdalib.jit.values import Pointer, Value, Variable, literal
+from sdalib.native.host import Host
+from sdalib.native.host import host as current_host
+from sdalib.native.library import Library, Signatures, compile_library
+from sdalib.native.types import Type, f64, i64
+from sdalib.native.values import Pointer, Value, Variable, literal
 
 ESCAPED_BYTES = [f"\\{byte:02X}" for byte in range(256)]
 # With this and `nonlazybind`, calls out of a module use its offset table: the loader reserves no room for stubs.
@@ -44,7 +44,15 @@ class Module:
         self._tables: dict[bytes, str] = {}
         self._signatures: Signatures = {}
 
-    @contextmanager
+    @overload
+    def function(
+        self, name: str, /, *, returns: Type | None = None, **arguments: Type
+    ) -> AbstractContextManager[Kernel]: ...
+    @overload
+    def function(
+        self, name: str, /, *, returns: Type | None = None, private: bool, **arguments: Type
+    ) -> AbstractContextManager[Kernel]: ...
+    @contextmanager  # type: ignore[misc]
     def function(
         self, name: str, /, *, returns: Type | None = None, private: bool = False, **arguments: Type
     ) -> Iterator[Kernel]:

@@ -9,7 +9,7 @@ from typing import Any, Literal
 import llvmlite.binding as llvm
 
 from sdalib.errors import SdaValueError
-from sdalib.jit.host import Host
+from sdalib.native.host import Host
 
 LLVM_VERSION = ".".join(map(str, llvm.llvm_version_info))
 _lock = threading.RLock()  # a pass pipeline or an engine takes several calls into LLVM, which must not interleave

@@ -8,8 +8,8 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from sdalib.jit.types import Type, f64, i32, i64
-from sdalib.jit.values import Value
+from sdalib.native.types import Type, f64, i32, i64
+from sdalib.native.values import Value
 
 
 class Precision(NamedTuple):

@@ -8,9 +8,9 @@ import struct
 from collections.abc import Callable, Collection
 from typing import Any
 
-from sdalib.jit.builder import Kernel
-from sdalib.jit.library import Function
-from sdalib.jit.types import f64, i8, i64
+from sdalib.native.builder import Kernel
+from sdalib.native.library import Function
+from sdalib.native.types import f64, i8, i64
 
 # The value of a float or a complex, and an ndarray's data pointer, come straight after the object's header.
 _HEADER_BYTES = object.__basicsize__

@@ -7,7 +7,7 @@ from functools import cache
 import llvmlite.binding as llvm
 
 from sdalib.errors import SdaValueError
-from sdalib.jit.types import Type
+from sdalib.native.types import Type
 
 TARGETS = ("native", "avx2", "portable")
 

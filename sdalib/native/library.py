@@ -10,16 +10,13 @@ import sys
 from collections.abc import Callable, Hashable, Sequence
 from functools import cache as memoize
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from sdalib.errors import SdaTypeError
-from sdalib.jit import cache, codegen
-from sdalib.jit.host import Host, host
-
-if TYPE_CHECKING:
-    from sdalib.jit.builder import Module
+from sdalib.native import cache, codegen
+from sdalib.native.host import Host, host
 
 Signatures = dict[str, tuple[str, dict[str, str]]]  # function: (result, {argument: type}), types by their short names
 SCALARS: dict[str, Any] = {
@@ -30,6 +27,19 @@ SCALARS: dict[str, Any] = {
     "i32": ctypes.c_int32,
     "i8": ctypes.c_int8,
 }
+
+
+class Source(Protocol):
+    """What is compiled: the builder's `Module`."""
+
+    effort: int
+    host: Host
+    _signatures: Signatures
+    _declarations: dict[str, str]
+
+    @property
+    def ir(self) -> str:
+        """LLVM assembly."""
 
 
 class Function:
@@ -76,7 +86,8 @@ class Library:
 
 
 def _fetch(source: str, target: Host, produce: Callable[[], bytes]) -> bytes:
-    key = hashlib.sha256(f"{_fingerprint('sdalib.jit')} {codegen.LLVM_VERSION} {target} {source}".encode()).hexdigest()
+    identity = f"{_fingerprint('sdalib.native')} {codegen.LLVM_VERSION} {target} {source}"
+    key = hashlib.sha256(identity.encode()).hexdigest()
     payload = cache.read(key)
     if payload is None:
         payload = produce()
@@ -84,13 +95,13 @@ def _fetch(source: str, target: Host, produce: Callable[[], bytes]) -> bytes:
     return payload
 
 
-def _machine_code(module: Module) -> bytes:
+def _machine_code(module: Source) -> bytes:
     externals = [name for name in module._declarations if not name.startswith("llvm.")]
     code = codegen.translate(module.ir, module.host, module.effort, "in-process")
     return json.dumps([module._signatures, externals]).encode() + b"\n" + code
 
 
-def compile_library(module: Module) -> Library:
+def compile_library(module: Source) -> Library:
     """Compile a module; its text is its key in the cache."""
     source = f"{module.effort} {module._signatures} {module.ir}"
     return Library(_fetch(source, module.host, lambda: _machine_code(module)), module.host)
@@ -109,7 +120,7 @@ def _recipe(key: Hashable, build: Callable[[], object]) -> str:
     return f"{_fingerprint('sdalib')} {package} {_fingerprint(package)} {key!r}"
 
 
-def cached_library(key: Hashable, build: Callable[[], Module]) -> Library:
+def cached_library(key: Hashable, build: Callable[[], Source]) -> Library:
     """The library of the module `build()`, which is called only if the code cache lacks it.
 
     `repr(key)` must tell apart all the modules that the caller's package builds. The source of sdalib and of

@@ -5,15 +5,12 @@ from __future__ import annotations
 import numbers
 import struct
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from sdalib.errors import SdaTypeError
-from sdalib.jit.types import Type, boolean, f32, f64, i32, i64
-
-if TYPE_CHECKING:
-    from sdalib.jit.builder import Kernel
+from sdalib.native.types import Type, boolean, f32, f64, i32, i64
 
 # Instruction for (floats, integers). `contract` lets a product and a sum fuse; nothing else is reordered.
 ARITHMETIC = {
@@ -85,7 +82,8 @@ class Value:
 
     __array_ufunc__ = None  # so that a NumPy scalar on the left defers to the operators here
 
-    def __init__(self, kernel: Kernel, kind: Type, name: str) -> None:
+    def __init__(self, kernel: Any, kind: Type, name: str) -> None:
+        # `kernel` is the builder's `Kernel`, which makes every value.
         self.kernel, self.type, self._register = kernel, kind, name
 
     @property

@@ -8,8 +8,8 @@ from typing import Any
 
 import symengine as se
 
-from sdalib.cli.syntax import MAX_DIGITS, parse_steps, point_at
 from sdalib.errors import SdaError, SdaValueError, SdaZeroDivisionError
+from sdalib.parsing.syntax import MAX_DIGITS, parse_steps, point_at
 
 OPERATORS: dict[str, Callable[..., Any]] = {
     "+": operator.add,

@@ -10,12 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sdalib.errors import SdaTypeError, SdaValueError
-from sdalib.jit.graph import Node
-from sdalib.jit.symbolic import Expression, engine_symbol, to_node
+from sdalib.graph.expressions import Expression, engine_symbol, to_node
+from sdalib.graph.nodes import Node
+from sdalib.series.annotations import Scalar
 from sdalib.series.monomials import Exponents, Monomials, check_size
 from sdalib.series.numeric import COMPLEX, REAL, Numeric
 from sdalib.series.scalars import as_scalar, whole_number
-from sdalib.series.series import Series, new_series
+from sdalib.series.series import Series
 from sdalib.series.substitution import expand_nodes, replacements
 from sdalib.series.symbolic import Symbolic
 
@@ -113,7 +114,7 @@ class Algebra:
         """The algebra of the same variables at another order."""
         return self if order == self.order else Algebra(self._names, order)
 
-    def constant(self, value: Any) -> Series:
+    def constant(self, value: Scalar) -> Series:
         """The series whose only term is the number or expression `value`."""
         return self._from_terms({(0,) * len(self._names): as_scalar(value)})
 
@@ -131,7 +132,7 @@ class Algebra:
             return self._from_terms(dict(zip(self.monomials, map(as_scalar, array.tolist()), strict=True)))
         if not np.isfinite(array).all():
             raise SdaValueError(f"a coefficient must be finite, not {array[~np.isfinite(array)][0]}")
-        return new_series(self, self._numeric, array.astype(REAL if array.dtype.kind == "f" else COMPLEX))
+        return Series._new(self, self._numeric, array.astype(REAL if array.dtype.kind == "f" else COMPLEX))
 
     def from_expression(self, expression: Expression, values: Mapping[Any, Any] | None = None) -> Series:
         """Expand a SymEngine or SymPy expression.
@@ -146,8 +147,8 @@ class Algebra:
         """`terms` must be valid, with values from `as_scalar`."""
         types = set(map(type, terms.values()))
         if Node not in types and not types <= {int}:
-            return new_series(self, self._numeric, self._numeric.from_terms(terms.items()))
-        exact = new_series(self, self._symbolic, self._symbolic.from_terms(terms.items()))
+            return Series._new(self, self._numeric, self._numeric.from_terms(terms.items()))
+        exact = Series._new(self, self._symbolic, self._symbolic.from_terms(terms.items()))
         return exact if Node in types else exact._as_numeric()
 
     def _exponents(self, key: Any) -> Exponents:

@@ -1,24 +1,24 @@
 """The arithmetic operators, for every kind of coefficient. An operand is a series or the result of `as_scalar`."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from fractions import Fraction
 from typing import Any, TypeVar
 
 from sdalib.errors import SdaValueError, SdaZeroDivisionError
-from sdalib.jit.graph import Node, plain
+from sdalib.graph.nodes import plain
 from sdalib.series.origins import origin_of
 from sdalib.series.scalars import as_scalar, call, floating, quotient, value_of
-from sdalib.series.series import Series, new_series
+from sdalib.series.storage import AnySeries, Stored, aligned, as_series, same_kind
 
-Function = TypeVar("Function", bound=Callable[..., Series])
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def remembered(function: Function) -> Function:
     """Record the origin of a function's numeric results. The function must return a new series."""
 
     @functools.wraps(function)
-    def recording(*operands: Any) -> Series:
+    def recording(*operands: Any) -> Any:
         result = function(*operands)
         # The first test spares floating-point work the cost of a call.
         if getattr(operands[0], "_origin", True) and type(result._data) is not list:
@@ -28,102 +28,51 @@ def remembered(function: Function) -> Function:
     return recording  # type: ignore[return-value]
 
 
-def same_kind(operands: Sequence[Any]) -> list[Any]:
-    """Series and scalars with one kind of coefficient.
-
-    A symbol makes all of them symbolic. So does an exact operand, unless another one is inexact.
-    """
-    if not any(type(x) is Node or (type(x) is Series and x.is_symbolic) for x in operands):
-        return [x if type(x) is Series else floating(x) for x in operands]
-    if any(map(_is_inexact, operands)) and not any(map(_has_symbols, operands)):
-        return [x._as_numeric() if type(x) is Series else floating(x) for x in operands]
-    return [x._as_symbolic() if type(x) is Series else plain(x) for x in operands]
-
-
-def _is_inexact(operand: Any) -> bool:
-    if type(operand) is Series:
-        return not operand.is_symbolic and operand._origin is None
-    return type(operand) in (float, complex)
-
-
-def _has_symbols(operand: Any) -> bool:
-    return operand._has_symbols() if type(operand) is Series else value_of(operand) is None
-
-
-def check_same_algebra(a: Series, b: Series) -> None:
-    """Refuse to mix algebras."""
-    if a._algebra != b._algebra:
-        raise SdaValueError(
-            f"cannot mix series of {a._algebra} and {b._algebra}; "
-            "with_order changes the order of a series, and calling it with other series changes its variables"
-        )
-
-
-def aligned(a: Any, b: Any) -> Sequence[Any]:
-    """Two operands, of which at least one is a series, ready to be combined."""
-    if type(a) is Series:
-        if type(b) is Series:
-            if a._algebra is not b._algebra:
-                check_same_algebra(a, b)
-            if a._kind is b._kind:
-                return a, b
-        elif type(b) is not Node and type(a._data) is not list:
-            return a, b if type(b) is float else floating(b)
-    return same_kind((a, b))
-
-
-def as_series(operand: Any, like: Series) -> Series:
-    """An operand that is aligned with `like`, as a series."""
-    if type(operand) is Series:
-        return operand
-    return like._like(like._kind.from_terms([((0,) * len(like._algebra.names), operand)]), settle=False)
-
-
 def describe(scalar: Any) -> str:
     """A constant part without symbols, for a message."""
     return f"{floating(scalar):.15g}"
 
 
 @remembered
-def with_constant(a: Series, value: Any) -> Series:
+def with_constant(a: AnySeries, value: Any) -> AnySeries:
     """`a` with another constant part."""
     a, value = aligned(a, value)
     return a._like(a._kind.with_constant(a._data, value))
 
 
 @remembered
-def add(a: Series, b: Any) -> Series:
+def add(a: AnySeries, b: Any) -> AnySeries:
     """a + b."""
     a, b = aligned(a, b)
-    if type(b) is Series:
+    if isinstance(b, Stored):
         return a._like(a._kind.add(a._data, b._data))
     return a._like(a._kind.with_constant(a._data, a._constant + b))
 
 
 @remembered
-def subtract(a: Any, b: Any) -> Series:
+def subtract(a: Any, b: Any) -> Any:
     """a - b."""
     a, b = aligned(a, b)
-    if type(b) is not Series:
+    if not isinstance(b, Stored):
         return a._like(a._kind.with_constant(a._data, a._constant - b))
     return b._like(b._kind.subtract(as_series(a, b)._data, b._data))
 
 
 @remembered
-def multiply(a: Series, b: Any) -> Series:
+def multiply(a: AnySeries, b: Any) -> AnySeries:
     """a b."""
     a, b = aligned(a, b)
     kind = a._kind
-    return new_series(
-        a._algebra, kind, kind.multiply(a._data, b._data) if type(b) is Series else kind.scale(a._data, b)
+    return a._new(
+        a._algebra, kind, kind.multiply(a._data, b._data) if isinstance(b, Stored) else kind.scale(a._data, b)
     )
 
 
 @remembered
-def divide(a: Any, b: Any) -> Series:
+def divide(a: Any, b: Any) -> Any:
     """a / b."""
     a, b = aligned(a, b)
-    if type(b) is not Series:
+    if not isinstance(b, Stored):
         if value_of(b) == 0:
             raise SdaZeroDivisionError("division of a series by zero")
         return a._like(a._kind.shrink(a._data, b))
@@ -131,33 +80,33 @@ def divide(a: Any, b: Any) -> Series:
     if value_of(b0) == 0:
         raise SdaZeroDivisionError("division by a series needs a constant part other than zero, but it is 0")
     # b y = a, so b_0 y_n = a_n - sum of b_k y_(n-k).
-    a0, forcing = (a._constant, a._data) if type(a) is Series else (a, None)
+    a0, forcing = (a._constant, a._data) if isinstance(a, Stored) else (a, None)
     return b._like(b._kind.recur(b._data, quotient(a0, b0), 0, -1, b0, forcing))
 
 
-def exponential(a: Series, y0: Any) -> Series:
+def exponential(a: AnySeries, y0: Any) -> AnySeries:
     """The multiple of exp(a) with the constant part `y0`: dy = y da."""
-    return new_series(a._algebra, a._kind, a._kind.recur(a._data, y0, 1, 0, 1))
+    return a._new(a._algebra, a._kind, a._kind.recur(a._data, y0, 1, 0, 1))
 
 
-def scaled_power(a: Series, exponent: Any, a0: Any, y0: Any) -> Series:
+def scaled_power(a: AnySeries, exponent: Any, a0: Any, y0: Any) -> AnySeries:
     """The multiple of a**exponent with the constant part `y0`, where a has `a0`: a dy = exponent y da."""
-    return new_series(a._algebra, a._kind, a._kind.recur(a._data, y0, exponent + 1, -1, a0))
+    return a._new(a._algebra, a._kind, a._kind.recur(a._data, y0, exponent + 1, -1, a0))
 
 
-def quotient_integral(a: Series, b: Series, y0: Any) -> Series:
+def quotient_integral(a: AnySeries, b: AnySeries, y0: Any) -> AnySeries:
     """The series with the constant part `y0` and b dy = da."""
     if a._kind is not b._kind or type(y0) is not float:
         a, b, y0 = same_kind((a, b, as_scalar(y0)))
     return b._like(b._kind.recur(b._data, y0, 1, -1, b._constant, a._data))
 
 
-def differential(a: Series) -> Series:
+def differential(a: AnySeries) -> AnySeries:
     """Each term times its degree. This derivation obeys the chain rule and loses no order."""
     return a._like(a._kind.weigh(a._data, range(a._algebra.order + 1)), settle=False)
 
 
-def antidifferential(da: Series, constant: Any) -> Series:
+def antidifferential(da: AnySeries, constant: Any) -> AnySeries:
     """The series with this `differential` and this constant part."""
     one = Fraction(1) if da.is_symbolic else 1.0
     weights = [0, *(one / n for n in range(1, da._algebra.order + 1))]
@@ -174,7 +123,7 @@ def check_base(name: str, a0: Any, real_needs_positive: bool = True) -> None:
         raise SdaValueError(f"{name} needs {needed}, but it is {describe(a0)}{hint}")
 
 
-def power(base: Any, exponent: Any) -> Series:
+def power(base: Any, exponent: Any) -> Any:
     """base ** exponent."""
     number = plain(exponent)
     if type(number) in (float, complex) and not number.imag and number.real.is_integer():
@@ -183,7 +132,7 @@ def power(base: Any, exponent: Any) -> Series:
 
 
 @remembered
-def _whole_power(a: Series, exponent: int) -> Series:
+def _whole_power(a: AnySeries, exponent: int) -> AnySeries:
     if exponent < 0 and value_of(a._constant) == 0:
         raise SdaZeroDivisionError("a negative power needs a constant part other than zero, but it is 0")
     constant = call("pow", a._constant, exponent)  # refuses an overflow, or an exact number too long to work out
@@ -192,21 +141,23 @@ def _whole_power(a: Series, exponent: int) -> Series:
     # Squaring never divides by the constant part, which may be zero when a compiled result runs.
     result = a._like(a._data) if exponent else as_series(1, a)
     for digit in f"{exponent:b}"[1:]:
-        result = result * result * a if digit == "1" else result * result
+        result = multiply(result, result)
+        if digit == "1":
+            result = multiply(result, a)
     return result
 
 
 @remembered
-def _general_power(base: Any, exponent: Any) -> Series:
+def _general_power(base: Any, exponent: Any) -> Any:
     base, exponent = aligned(base, exponent)
-    a0, p0 = (x._constant if type(x) is Series else x for x in (base, exponent))
-    if type(exponent) is Series and exponent._kind.degree_range(exponent._data)[1] == 0:
+    a0, p0 = (x._constant if isinstance(x, Stored) else x for x in (base, exponent))
+    if isinstance(exponent, Stored) and exponent._kind.degree_range(exponent._data)[1] == 0:
         return power(as_series(base, exponent), p0)
     check_base("a power with a series or a fraction as exponent", a0, type(value_of(p0)) is not complex)
     y0 = call("pow", a0, p0)
-    if type(exponent) is not Series:
+    if not isinstance(exponent, Stored):
         return scaled_power(base, exponent, a0, y0)
     logarithm = call("log", a0 + 0j if type(value_of(p0)) is complex else a0)
-    if type(base) is Series:
+    if isinstance(base, Stored):
         logarithm = quotient_integral(base, base, logarithm)
     return exponential(*aligned(exponent * logarithm, y0))

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 
 from sdalib.errors import SdaTypeError
-from sdalib.jit.graph import Node, apply, as_node
-from sdalib.jit.operations import calculate
-from sdalib.jit.symbolic import is_expression, to_node, to_symengine
+from sdalib.graph.expressions import is_expression, to_node, to_symengine
+from sdalib.graph.nodes import Node, apply, as_node
+from sdalib.graph.operations import calculate
 from sdalib.series.arithmetic import remembered
 from sdalib.series.scalars import as_scalar, is_scalar, sinc_coefficients
-from sdalib.series.series import Series
+from sdalib.series.storage import Stored
 
 FUNCTIONS: dict[str, Callable[..., Any]] = {}  # by the name of the graph's operation
 
 
-def elementary(on_series: Callable[..., Series]) -> Callable[..., Any]:
+def extended(on_series: Callable[..., Any]) -> Callable[..., Any]:
     """Register a function of series, and extend it to numbers, arrays and expressions."""
     name = "abs" if on_series.__name__ == "absolute" else on_series.__name__
     recording = remembered(on_series)
@@ -28,12 +28,12 @@ def elementary(on_series: Callable[..., Series]) -> Callable[..., Any]:
         if len(operands) != arity:
             raise SdaTypeError(f"{name} takes {arity} argument{'s' * (arity > 1)}, not {len(operands)}")
         a = operands[0]
-        if arity == 1 and type(a) is Series:
+        if arity == 1 and isinstance(a, Stored):
             return recording(a) if a._origin else on_series(a)
-        if not all(type(operand) is Series or is_scalar(operand) for operand in operands):
+        if not all(isinstance(operand, Stored) or is_scalar(operand) for operand in operands):
             return _on_arrays(name, operands)
-        if Series in map(type, operands):
-            return recording(*(operand if type(operand) is Series else as_scalar(operand) for operand in operands))
+        if any(isinstance(operand, Stored) for operand in operands):
+            return recording(*(operand if isinstance(operand, Stored) else as_scalar(operand) for operand in operands))
         return _on_scalars(name, operands)
 
     FUNCTIONS[name] = function
@@ -56,7 +56,7 @@ def _on_scalars(name: str, scalars: tuple[Any, ...]) -> Any:
 def _on_arrays(name: str, operands: tuple[Any, ...]) -> Any:
     arrays = [np.asarray(operand) for operand in operands]
     for operand, array in zip(operands, arrays, strict=True):
-        is_unknown = array.ndim == 0 and not isinstance(operand, np.ndarray | Series) and not is_scalar(operand)
+        is_unknown = array.ndim == 0 and not isinstance(operand, np.ndarray | Stored) and not is_scalar(operand)
         if array.dtype.kind not in "biufcO" or is_unknown:
             raise SdaTypeError(f"{name} takes series, numbers, arrays or expressions, not {type(operand).__name__}")
     if any(array.dtype == object for array in arrays):

@@ -5,17 +5,17 @@ from typing import Any
 import symengine
 
 from sdalib.errors import SdaValueError
-from sdalib.jit.graph import Node, as_node
-from sdalib.jit.symbolic import Expression, engine_symbol, small_expressions
-from sdalib.jit.walks import free_symbols
-from sdalib.series.formulas import LATEX, TEXT, joined, latex_name, signed_terms
+from sdalib.graph.expressions import Expression, engine_symbol, small_expressions
+from sdalib.graph.nodes import Node, as_node
+from sdalib.graph.walks import free_symbols
 from sdalib.series.monomials import Exponents
-from sdalib.series.series import Series
+from sdalib.series.notation import LATEX, TEXT, joined, latex_name, signed_terms
+from sdalib.series.storage import Stored
 
 MAX_LATEX_TERMS = 60
 
 
-def _shown_terms(series: Series, limit: int | None = None) -> dict[Exponents, Any]:
+def _shown_terms(series: Stored, limit: int | None = None) -> dict[Exponents, Any]:
     """The first terms. A coefficient too large for SymEngine stays a node."""
     terms = dict(list(series._terms().items())[:limit])
     if not series.is_symbolic:
@@ -25,12 +25,12 @@ def _shown_terms(series: Series, limit: int | None = None) -> dict[Exponents, An
     return {exponents: value for exponents, value in zip(terms, shown, strict=True) if value != 0}
 
 
-def table(series: Series) -> str:
+def table(series: Stored) -> str:
     """One row per nonzero term: its degree, its exponents and its coefficient, with every digit."""
-    names, terms = series.algebra.names, _shown_terms(series)
+    names, terms = series._algebra.names, _shown_terms(series)
     large = [value for value in terms.values() if type(value) is Node]
     too_large = f"<too large to show; in {', '.join(free_symbols(large)) or 'exact numbers'}>"
-    widths = [max(len(name), len(str(series.algebra.order))) for name in names]
+    widths = [max(len(name), len(str(series._algebra.order))) for name in names]
 
     def row(degree: Any, exponents: Any, coefficient: str) -> str:
         columns = " ".join(f"{exponent:>{width}}" for exponent, width in zip(exponents, widths, strict=True))
@@ -43,21 +43,21 @@ def table(series: Series) -> str:
     return "\n".join([row("order", names, "coefficient"), *(rows or [row(0, [0] * len(names), "0")])])
 
 
-def latex(series: Series) -> str:
+def latex(series: Stored) -> str:
     """The first terms, and the order of what is left out, without the enclosing dollar signs."""
-    names, shown = [latex_name(name) for name in series.algebra.names], []
+    names, shown = [latex_name(name) for name in series._algebra.names], []
     for exponents, value in _shown_terms(series, MAX_LATEX_TERMS).items():
         factors = [name if n == 1 else f"{name}^{{{n}}}" for name, n in zip(names, exponents, strict=True) if n]
         terms = [(False, r"(\ldots)")] if type(value) is Node else signed_terms(value, LATEX)
         negative, text = terms[0] if len(terms) == 1 else (False, LATEX.bracket.format(joined(terms)))
         shown.append((negative, LATEX.times.join(factors if factors and text == "1" else [text, *factors])))
     more = r" + \ldots" if len(series._terms()) > MAX_LATEX_TERMS else ""
-    return rf"{joined(shown)}{more} + \mathcal{{O}}({series.algebra.order + 1})"
+    return rf"{joined(shown)}{more} + \mathcal{{O}}({series._algebra.order + 1})"
 
 
-def polynomial(series: Series) -> Expression:
+def polynomial(series: Any) -> Expression:
     """The sum of the terms in SymEngine."""
-    names = series.algebra.names
+    names = series._algebra.names
     if clashes := sorted({symbol.name for symbol in series.free_symbols} & set(names)):
         raise SdaValueError(f"{clashes[0]} is both a variable and a symbol, and an expression cannot tell them apart")
     variables = [engine_symbol(name) for name in names]
@@ -65,7 +65,7 @@ def polynomial(series: Series) -> Expression:
     return symengine.Add(*(symengine.Mul(value, *map(pow, variables, exponents)) for exponents, value in terms))
 
 
-def sympy_polynomial(series: Series) -> Any:
+def sympy_polynomial(series: Any) -> Any:
     """The sum of the terms in SymPy, where a positive or complex symbol stays so."""
     try:
         import sympy

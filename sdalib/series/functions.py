@@ -8,11 +8,9 @@ from fractions import Fraction
 from typing import Any
 
 from sdalib.errors import SdaValueError
-from sdalib.jit.graph import PI, Node, apply, as_node, plain, unsigned_zero
+from sdalib.graph.nodes import PI, Node, apply, as_node, plain, unsigned_zero
 from sdalib.series.arithmetic import (
-    aligned,
     antidifferential,
-    as_series,
     check_base,
     describe,
     differential,
@@ -20,12 +18,10 @@ from sdalib.series.arithmetic import (
     quotient_integral,
     scaled_power,
 )
-from sdalib.series.dispatch import elementary
+from sdalib.series.elementary import binary, elementary
 from sdalib.series.scalars import as_scalar, call, quotient, sinc_coefficients, value_of
 from sdalib.series.series import Series
-
-__all__ = """sqrt cbrt exp expm1 log log1p sin cos tan asin acos atan atan2 sinh cosh tanh asinh acosh atanh hypot
-    erf erfc sinc""".split()
+from sdalib.series.storage import aligned, as_series
 
 _HALF, _THIRD = Fraction(1, 2), Fraction(1, 3)
 
@@ -238,14 +234,14 @@ def _on_unit_circle(name: str, a: Any, b: Any) -> tuple[Series, Series, Any, Any
     return a / length, b / length, length, call("atan2", plain(unsigned_zero(a._constant)), b._constant)
 
 
-@elementary
+@binary
 def atan2(y: Series, x: Series) -> Series:
     """The angle of the point (x, y), with a constant part in (-pi, pi]."""
     y, x, _, angle = _on_unit_circle("atan2", y, x)
     return antidifferential((x * differential(y) - y * differential(x)) / (x * x + y * y).with_constant(1), angle)
 
 
-@elementary
+@binary
 def hypot(a: Series, b: Series) -> Series:
     """sqrt(a² + b²), without overflow or underflow in the squares."""
     a, b, length, _ = _on_unit_circle("hypot", a, b)
@@ -263,7 +259,8 @@ def absolute(a: Series) -> Series:
 
 
 def _gaussian(a: Series) -> Series:
-    return exp(-(a * a)) * (2 / apply("sqrt", PI) if a.is_symbolic else 2 / math.sqrt(math.pi))
+    scale: Any = 2 / apply("sqrt", PI) if a.is_symbolic else 2 / math.sqrt(math.pi)
+    return exp(-(a * a)) * scale
 
 
 @elementary

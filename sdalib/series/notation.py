@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import symengine
 
-from sdalib.jit.symbolic import Expression
+from sdalib.graph.expressions import Expression
 
 _GREEK = """alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi
     psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega""".split()

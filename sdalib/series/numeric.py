@@ -11,8 +11,8 @@ from sdalib.series.monomials import Array, Exponents, Monomials
 from sdalib.series.scalars import floating
 
 if TYPE_CHECKING:
-    from sdalib.series.kernels import Kernels
-    from sdalib.series.workspace import Workspace
+    from sdalib.series.loops.kernels import Kernels
+    from sdalib.series.loops.workspace import Workspace
 
 REAL, COMPLEX = np.dtype(np.float64), np.dtype(np.complex128)
 
@@ -25,15 +25,15 @@ class Numeric:
 
     @cached_property
     def _workspace(self) -> "Workspace":
-        from sdalib.jit.host import host
-        from sdalib.jit.types import f64
-        from sdalib.series.workspace import Workspace
+        from sdalib.native.host import host
+        from sdalib.native.types import f64
+        from sdalib.series.loops.workspace import Workspace
 
         return Workspace(self.monomials, host().lanes(f64))
 
     def _kernels(self, parts: int) -> "Kernels":
-        from sdalib.jit.host import host
-        from sdalib.series.kernels import kernels
+        from sdalib.native.host import host
+        from sdalib.series.loops.kernels import kernels
 
         return kernels(parts, host())
 

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from sdalib.errors import SdaTypeError, SdaValueError
-from sdalib.jit.graph import Node, apply, as_node, plain
-from sdalib.jit.numbers import inexact, python_number
-from sdalib.jit.operations import OPERATIONS, calculate
-from sdalib.jit.symbolic import from_symengine, is_expression, to_symengine
+from sdalib.graph.expressions import from_symengine, is_expression, to_symengine
+from sdalib.graph.nodes import Node, apply, as_node, plain
+from sdalib.graph.numbers import inexact, python_number
+from sdalib.graph.operations import OPERATIONS, calculate
 
 
 def is_scalar(value: Any) -> bool:

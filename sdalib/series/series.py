@@ -1,54 +1,50 @@
-"""`Series`: the public face of a truncated power series. The mathematics is in the modules imported at the end."""
+"""`Series`: the public face of a truncated power series. Its methods call the modules that hold the mathematics."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
 from sdalib.errors import SdaTypeError, SdaValueError
-from sdalib.jit.graph import as_node
-from sdalib.jit.symbolic import Expression, engine_symbol, small_expressions
-from sdalib.jit.traced import is_traced, needs_value
-from sdalib.jit.walks import flatten, free_symbols, restore
-from sdalib.series import symbolic
-from sdalib.series.coefficients import Coefficients, Data
+from sdalib.graph.expressions import Expression, engine_symbol, small_expressions
+from sdalib.graph.nodes import as_node
+from sdalib.graph.traced import is_traced, needs_value
+from sdalib.graph.walks import flatten, free_symbols, restore
+from sdalib.series import arithmetic, calculus, display, substitution, ufuncs
+from sdalib.series.annotations import Scalar
+from sdalib.series.dispatch import FUNCTIONS
 from sdalib.series.monomials import Array, Exponents
-from sdalib.series.origins import Origin, replay
-from sdalib.series.scalars import as_scalar, expressions, is_scalar, object_array, value_of, whole_number
+from sdalib.series.numeric import COMPLEX, REAL
+from sdalib.series.scalars import as_scalar, expressions, is_scalar, object_array, whole_number
+from sdalib.series.storage import Stored, array_of
 
 if TYPE_CHECKING:
     from sdalib.series.algebra import Algebra
 
-_allocate = object.__new__
 
-
-def _operator(name: str, reflected: bool = False) -> Callable[[Series, Any], Series]:
+def _operator(
+    function: Callable[[Any, Any], Series], reflected: bool = False
+) -> Callable[[Series, Series | Scalar], Series]:
     def method(self: Series, other: Any) -> Series:
         if type(other) is not Series:
             if not is_scalar(other):
                 return NotImplemented
             other = as_scalar(other)
-        function = getattr(arithmetic, name)
         return function(other, self) if reflected else function(self, other)
 
     return method
 
 
-class Series:
+class Series(Stored):
     """A truncated power series with real, complex or symbolic coefficients. It is immutable.
 
     Make series from an `Algebra`'s `variables` with the arithmetic operators and sdalib's or NumPy's functions.
     A variable can be given to a method as itself, by name, or by its place.
     """
 
-    __slots__ = ("_algebra", "_kind", "_data", "_origin")
-    _algebra: Algebra
-    _kind: Coefficients
-    _data: Data
-    _origin: Origin | None
-
+    __slots__ = ()
     __iter__ = None  # indexing takes exponents, so it must not make a series look like a sequence
 
     def __init__(self, *arguments: Any) -> None:
@@ -60,17 +56,12 @@ class Series:
         return self._algebra
 
     @property
-    def is_symbolic(self) -> bool:
-        """Whether the coefficients are SymEngine expressions, exact numbers included, and not floating point."""
-        return type(self._data) is list
-
-    @property
     def free_symbols(self) -> set[Expression]:
         """The symbols in the coefficients."""
         nodes = free_symbols(map(as_node, self._terms().values())) if self.is_symbolic else {}
         return {engine_symbol(name, node.domain) for name, node in nodes.items()}
 
-    def __getitem__(self, exponents: Any) -> Any:
+    def __getitem__(self, exponents: int | Sequence[int]) -> Any:
         """The Taylor coefficient with these exponents."""
         value = self._kind.coefficient(self._data, self._algebra._exponents(exponents))
         return expressions([value])[0] if self.is_symbolic else value
@@ -83,7 +74,7 @@ class Series:
     @property
     def coefficients(self) -> Array:
         """A new array of all the coefficients, in the order of `algebra.monomials`."""
-        return object_array(expressions(raw.array_of(self).tolist())) if self.is_symbolic else self._data.copy()
+        return object_array(expressions(array_of(self).tolist())) if self.is_symbolic else self._data.copy()
 
     def terms(self) -> dict[Exponents, Any]:
         """`{exponents: coefficient}` in the order of `algebra.monomials`, with zeros left out."""
@@ -92,11 +83,11 @@ class Series:
             return terms
         return {key: value for key, value in zip(terms, expressions([*terms.values()]), strict=True) if value != 0}
 
-    def with_constant(self, value: Any) -> Series:
+    def with_constant(self, value: Scalar) -> Series:
         """This series with another constant part, such as a new symbol that stands for the old one."""
         return arithmetic.with_constant(self, as_scalar(value))
 
-    def with_coefficient(self, exponents: Any, value: Any) -> Series:
+    def with_coefficient(self, exponents: int | Sequence[int], value: Scalar) -> Series:
         """This series with one coefficient replaced."""
         return calculus.with_coefficient(self, self._algebra._exponents(exponents), as_scalar(value))
 
@@ -117,11 +108,11 @@ class Series:
         """The p-norm of the coefficients of each degree, for p = 1, 2 or `math.inf`."""
         return calculus.norms(self, p)
 
-    def derivative(self, variable: Any) -> Series:
+    def derivative(self, variable: Series | str | int) -> Series:
         """The partial derivative. Its top degree is zero: that would need a term beyond the order."""
         return calculus.derivative(self, self._algebra._index(variable))
 
-    def integral(self, variable: Any) -> Series:
+    def integral(self, variable: Series | str | int) -> Series:
         """The integral from 0. The terms of the top degree drop out."""
         return calculus.integral(self, self._algebra._index(variable))
 
@@ -162,11 +153,11 @@ class Series:
         """The polynomial as a SymPy expression; needs SymPy."""
         return display.sympy_polynomial(self)
 
-    __add__ = __radd__ = _operator("add")
-    __mul__ = __rmul__ = _operator("multiply")
-    __sub__, __rsub__ = _operator("subtract"), _operator("subtract", reflected=True)
-    __truediv__, __rtruediv__ = _operator("divide"), _operator("divide", reflected=True)
-    __pow__, __rpow__ = _operator("power"), _operator("power", reflected=True)
+    __add__ = __radd__ = _operator(arithmetic.add)
+    __mul__ = __rmul__ = _operator(arithmetic.multiply)
+    __sub__, __rsub__ = _operator(arithmetic.subtract), _operator(arithmetic.subtract, reflected=True)
+    __truediv__, __rtruediv__ = _operator(arithmetic.divide), _operator(arithmetic.divide, reflected=True)
+    __pow__, __rpow__ = _operator(arithmetic.power), _operator(arithmetic.power, reflected=True)
 
     def __neg__(self) -> Series:
         return arithmetic.subtract(0, self)
@@ -175,7 +166,7 @@ class Series:
         return self
 
     def __abs__(self) -> Series:
-        return functions.absolute(self)
+        return FUNCTIONS["abs"](self)
 
     def __bool__(self) -> bool:
         return self._kind.degree_range(self._data)[0] <= self._algebra.order
@@ -218,66 +209,26 @@ class Series:
     def _repr_latex_(self) -> str:
         return f"${display.latex(self)}$"
 
-    def _terms(self) -> dict[Exponents, Any]:
-        return self._kind.terms(self._data)
 
-    @property
-    def _constant(self) -> Any:
-        return self._kind.constant(self._data)
-
-    def _like(self, data: Data, settle: bool = True) -> Series:
-        """A series of this algebra and kind. For what `settle` does, see `new_series`."""
-        return new_series(self._algebra, self._kind, data, settle)
-
-    def _has_symbols(self) -> bool:
-        return self.is_symbolic and any(value_of(value) is None for block in self._data for value in block.values())
-
-    def _as_numeric(self) -> Series:
-        """A series without symbols in floating point, which remembers its exact form."""
-        if not self.is_symbolic:
-            return self
-        kind = self._algebra._numeric
-        result = new_series(self._algebra, kind, kind.from_terms(self._terms().items()))
-        result._origin = (1, self)
-        return result
-
-    def _as_symbolic(self) -> Series:
-        """This series with symbolic storage: exact if its origin is known, else with whole floats as integers."""
-        if self.is_symbolic:
-            return self
-        if self._origin is not None:
-            try:
-                self._origin = (1, replay(self._origin))
-                return self._origin[1]._as_symbolic()
-            except SdaValueError:  # the exact numbers are too long
-                self._origin = None
-        terms = self._terms().items()
-        whole = ((key, int(c) if type(c) is float and c.is_integer() and abs(c) < 2**53 else c) for key, c in terms)
-        kind = self._algebra._symbolic
-        return new_series(self._algebra, kind, kind.from_terms(whole), settle=False)
-
-
-def new_series(algebra: Algebra, kind: Coefficients, data: Data, settle: bool = True) -> Series:
-    """The series that owns `data`. To `settle` is to move symbolic storage with floats and no symbols to an array."""
-    if type(data) is list and settle and symbolic.holds_only_numbers(data):
-        terms = kind.terms(data).items()
-        kind, data = algebra._numeric, algebra._numeric.from_terms(terms)
-    series = _allocate(Series)
-    series._algebra = algebra
-    series._kind = kind
-    series._data = data
-    series._origin = None
-    return series
+def from_array(algebra: Algebra, array: Array) -> Series:
+    """The inverse of `array_of`. The series takes over a numeric array, which must not be changed afterwards."""
+    if array.shape != (algebra.size,):
+        raise ValueError(f"{algebra} has {algebra.size} coefficients, not {array.shape}")
+    if array.dtype.kind == "O":
+        return Series._new(
+            algebra, algebra._symbolic, algebra._symbolic.from_terms(zip(algebra.monomials, array, strict=True))
+        )
+    dtype = COMPLEX if array.dtype.kind == "c" else REAL
+    # The loops tell real from complex by the identity of the dtype, which unpickling does not keep.
+    if array.dtype is not dtype or not array.flags.c_contiguous:
+        array = np.ascontiguousarray(array, dtype).view(dtype)
+    return Series._new(algebra, algebra._numeric, array)
 
 
 def _restore_numeric(algebra: Algebra, array: Array) -> Series:
-    return raw.from_array(algebra, array)
+    return from_array(algebra, array)
 
 
 def _restore_symbolic(algebra: Algebra, exponents: list[Exponents], rows: list[Any], roots: list[int]) -> Series:
     kind = algebra._symbolic
-    return new_series(algebra, kind, kind.from_terms(zip(exponents, restore(rows, roots), strict=True)))
-
-
-# These modules build on the class above, and its methods call them.
-from sdalib.series import arithmetic, calculus, display, functions, raw, substitution, ufuncs  # noqa: E402
+    return Series._new(algebra, kind, kind.from_terms(zip(exponents, restore(rows, roots), strict=True)))

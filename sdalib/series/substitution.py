@@ -4,22 +4,18 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from sdalib.errors import SdaTypeError, SdaValueError
-from sdalib.jit.graph import Node, apply, as_node, plain
-from sdalib.jit.walks import substitute, topological
-from sdalib.series import raw
-from sdalib.series.arithmetic import check_same_algebra, same_kind
+from sdalib.graph.nodes import Node, apply, as_node, plain
+from sdalib.graph.walks import substitute, topological
+from sdalib.series.arithmetic import power
 from sdalib.series.dispatch import FUNCTIONS
 from sdalib.series.origins import origin_of
 from sdalib.series.scalars import as_scalar, is_scalar
-from sdalib.series.series import Series
-
-if TYPE_CHECKING:
-    from sdalib.series.algebra import Algebra
+from sdalib.series.storage import AnySeries, Stored, check_same_algebra, node_terms, same_kind
 
 _ON_SERIES: dict[str, Callable[..., Any]] = {
     "add": operator.add,
@@ -31,14 +27,14 @@ _ON_SERIES: dict[str, Callable[..., Any]] = {
 }
 
 
-def compose(outers: Sequence[Series], inners: Sequence[Series]) -> list[Series]:
+def compose(outers: Sequence[AnySeries], inners: Sequence[AnySeries]) -> list[AnySeries]:
     """Each polynomial of `outers` with its variables replaced by `inners`, which may be of another algebra."""
     if not outers:
         return []
     for group in (outers, inners):
         for series in group:
             check_same_algebra(group[0], series)
-    _check_count(outers[0].algebra, inners)
+    _check_count(outers[0]._algebra, inners)
     operands = same_kind([*outers, *inners])
     results = _compose(operands[: len(outers)], operands[len(outers) :])
     for outer, result in zip(outers, results, strict=True):
@@ -47,41 +43,41 @@ def compose(outers: Sequence[Series], inners: Sequence[Series]) -> list[Series]:
     return results
 
 
-def _compose_one(outer: Series, *inners: Series) -> Series:
+def _compose_one(outer: AnySeries, *inners: AnySeries) -> AnySeries:
     return compose([outer], inners)[0]
 
 
-def _compose(outers: Sequence[Series], inners: Sequence[Series]) -> list[Series]:
+def _compose(outers: Sequence[AnySeries], inners: Sequence[AnySeries]) -> list[AnySeries]:
     outer_kind, kind = outers[0]._kind, inners[0]._kind
     data, arguments = [outer._data for outer in outers], [inner._data for inner in inners]
     constants = [inner._constant for inner in inners]
     if any(constants) and outer_kind.monomials.order > 1 and any(kind.degree_range(a)[1] > 1 for a in arguments):
         # Moving the origin is cheap. Afterwards each level of Horner's rule needs one order less than the one above.
-        variables = [x._as_symbolic() if outers[0].is_symbolic else x for x in outers[0].algebra.variables]
+        variables = [x._as_symbolic() if outers[0].is_symbolic else x for x in outers[0]._algebra.variables]
         moved = [outer_kind.with_constant(x._data, value) for x, value in zip(variables, constants, strict=True)]
         data = outer_kind.compose(outer_kind.monomials, data, moved)
         arguments = [kind.with_constant(argument, 0) for argument in arguments]
     return [inners[0]._like(result) for result in kind.compose(outer_kind.monomials, data, arguments)]
 
 
-def _check_count(algebra: Algebra, arguments: Sequence[Any]) -> None:
+def _check_count(algebra: Any, arguments: Sequence[Any]) -> None:
     if len(arguments) != len(algebra.names):
         raise SdaValueError(f"a series of {algebra} takes {len(algebra.names)} arguments, not {len(arguments)}")
 
 
-def value_at(series: Series, arguments: Sequence[Any]) -> Any:
+def value_at(series: Stored, arguments: Sequence[Any]) -> Any:
     """The polynomial at numbers, expressions, series or arrays."""
-    _check_count(series.algebra, arguments)
-    if not all(type(argument) is Series or is_scalar(argument) for argument in arguments):
+    _check_count(series._algebra, arguments)
+    if not all(isinstance(argument, Stored) or is_scalar(argument) for argument in arguments):
         return _values_at(series, arguments)
-    inner = next((argument for argument in arguments if type(argument) is Series), None)
-    algebra = series.algebra.with_order(0) if inner is None else inner.algebra
-    result = _compose_one(series, *(x if type(x) is Series else algebra.constant(x) for x in arguments))
+    inner = next((argument for argument in arguments if isinstance(argument, Stored)), None)
+    algebra = series._algebra.with_order(0) if inner is None else inner._algebra
+    result: Any = _compose_one(series, *(x if isinstance(x, Stored) else algebra.constant(x) for x in arguments))
     return result.constant if inner is None else result
 
 
-def _values_at(series: Series, arguments: Sequence[Any]) -> Any:
-    from sdalib.series.evaluation import evaluate  # loads LLVM
+def _values_at(series: Any, arguments: Sequence[Any]) -> Any:
+    from sdalib.series.loops.evaluation import evaluate  # loads LLVM
 
     try:
         arrays = np.broadcast_arrays(*arguments)
@@ -95,7 +91,7 @@ def _values_at(series: Series, arguments: Sequence[Any]) -> Any:
     if series._has_symbols():
         raise SdaValueError("to evaluate a series with symbols on arrays, give them values with subs, or compile it")
     coefficients = series._as_numeric()._data[None]
-    return evaluate(series.algebra._monomials.exponents, coefficients, np.stack(arrays, axis=-1))[..., 0]
+    return evaluate(series._algebra._monomials.exponents, coefficients, np.stack(arrays, axis=-1))[..., 0]
 
 
 def _check_mapping(values: Any) -> None:
@@ -110,21 +106,21 @@ def replacements(values: Mapping[Any, Any]) -> dict[str, Any]:
     for key, value in values.items():
         if not isinstance(key, str) and not getattr(key, "is_Symbol", False):
             raise SdaTypeError(f"only a symbol or a variable can be given a value, not {key!r}")
-        named[getattr(key, "name", key)] = value if type(value) is Series else as_scalar(value)
+        named[getattr(key, "name", key)] = value if isinstance(value, Stored) else as_scalar(value)
     return named
 
 
-def expand_nodes(algebra: Algebra, roots: Sequence[Node], values: Mapping[str, Any]) -> list[Series]:
+def expand_nodes(algebra: Any, roots: Sequence[Node], values: Mapping[str, Any]) -> list[Any]:
     """Each root as a series of `algebra`, with series or scalars for the symbols named in `values`."""
     order = topological(roots, into_numbers=False)
     names = {node.name for node in order if node.op == "symbol"}
     given = [values[name] for name in names if name in values]
     for value in given:
-        if type(value) is Series:
+        if isinstance(value, Stored):
             check_same_algebra(algebra.variables[0], value)
     # Fractions in a formula would make the work exact and slow. Where all else is numeric, they are quotients.
     is_numeric = len(given) == len(names) and not any(
-        type(value) is Node or (type(value) is Series and value.is_symbolic) for value in given
+        type(value) is Node or (isinstance(value, Stored) and value.is_symbolic) for value in given
     )
     results: dict[Node, Any] = {}
     for node in order:
@@ -132,20 +128,20 @@ def expand_nodes(algebra: Algebra, roots: Sequence[Node], values: Mapping[str, A
             results[node] = _apply(node.op, [results[operand] for operand in node.operands], is_numeric)
         else:
             results[node] = values.get(node.name, node) if node.op == "symbol" else node
-    series = [x if type(x) is Series else algebra.constant(x) for x in map(results.__getitem__, roots)]
+    series = [x if isinstance(x, Stored) else algebra.constant(x) for x in map(results.__getitem__, roots)]
     return [x._as_numeric() if is_numeric else x for x in series]
 
 
 def _apply(op: str, operands: list[Any], is_numeric: bool) -> Any:
-    like = next((operand for operand in operands if type(operand) is Series), None)
+    like = next((operand for operand in operands if isinstance(operand, Stored)), None)
     if like is None:
         return apply(op, *operands)
     if op == "either":
         test, closed_form, other = operands
-        number = as_node(test._constant if type(test) is Series else test).value
+        number = as_node(test._constant if isinstance(test, Stored) else test).value
         return closed_form if number is None or number.real > 0 else other
     if is_numeric:
-        operands = [like.algebra.constant(x)._as_numeric() if _is_fraction(x) else plain(x) for x in operands]
+        operands = [like._algebra.constant(x)._as_numeric() if _is_fraction(x) else plain(x) for x in operands]
     return (_ON_SERIES.get(op) or FUNCTIONS[op])(*operands)
 
 
@@ -153,24 +149,24 @@ def _is_fraction(operand: Any) -> bool:
     return type(operand) is Node and (operand.op != "constant" or type(operand.value) not in (int, float, complex))
 
 
-def substitute_in(group: Sequence[Series], values: Mapping[Any, Any]) -> list[Series]:
+def substitute_in(group: Sequence[AnySeries], values: Mapping[Any, Any]) -> list[AnySeries]:
     """`subs` for some series of one algebra, whose shared subexpressions are visited once."""
     _check_mapping(values)
-    algebra = group[0].algebra
-    is_variable = {key: type(key) is Series or (type(key) is str and key in algebra.names) for key in values}
+    algebra = group[0]._algebra
+    is_variable = {key: isinstance(key, Stored) or (type(key) is str and key in algebra.names) for key in values}
     moves = {algebra._index(key): value for key, value in values.items() if is_variable[key]}
     named = replacements({key: value for key, value in values.items() if not is_variable[key]})
     inners = [moves.get(index, variable) for index, variable in enumerate(algebra.variables)]
-    target = next((x.algebra for x in (*moves.values(), *named.values()) if type(x) is Series), algebra)
-    inners = [x if type(x) is Series else target.constant(x) for x in inners]
-    if any(type(value) is Series for value in named.values()):
+    target = next((x._algebra for x in (*moves.values(), *named.values()) if isinstance(x, Stored)), algebra)
+    inners = [x if isinstance(x, Stored) else target.constant(x) for x in inners]
+    if any(isinstance(value, Stored) for value in named.values()):
         return [_with_series_for_symbols(series, named, inners) for series in group]
     results = _with_scalars_for_symbols(group, named) if named else list(group)
     return compose(results, inners) if moves else results
 
 
-def _with_scalars_for_symbols(group: Sequence[Series], values: dict[str, Any]) -> list[Series]:
-    terms = [raw.node_terms(series) if series._has_symbols() else {} for series in group]
+def _with_scalars_for_symbols(group: Sequence[AnySeries], values: dict[str, Any]) -> list[AnySeries]:
+    terms = [node_terms(series) if series._has_symbols() else {} for series in group]
     nodes = iter(substitute([node for each in terms for node in each.values()], values))
     is_plain = Node not in map(type, values.values())
     results = []
@@ -181,11 +177,11 @@ def _with_scalars_for_symbols(group: Sequence[Series], values: dict[str, Any]) -
     return results
 
 
-def _with_series_for_symbols(series: Series, values: dict[str, Any], inners: list[Series]) -> Series:
-    algebra, terms = inners[0].algebra, raw.node_terms(series)
+def _with_series_for_symbols(series: AnySeries, values: dict[str, Any], inners: list[AnySeries]) -> AnySeries:
+    algebra, terms = inners[0]._algebra, node_terms(series)
     total = algebra.constant(0)
     for exponents, term in zip(terms, expand_nodes(algebra, list(terms.values()), values), strict=True):
         for inner, exponent in zip(inners, exponents, strict=True):
-            term = term * inner**exponent if exponent else term
+            term = term * power(inner, exponent) if exponent else term
         total += term
     return total

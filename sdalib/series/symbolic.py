@@ -10,7 +10,7 @@ from fractions import Fraction
 from math import lcm
 from typing import Any
 
-from sdalib.jit.graph import Node, plain
+from sdalib.graph.nodes import Node, plain
 from sdalib.series.monomials import Exponents, Monomials
 from sdalib.series.scalars import quotient
 

@@ -6,47 +6,47 @@ from typing import Any
 
 import numpy as np
 
-from sdalib.series import functions
+from sdalib.series.arithmetic import power
 from sdalib.series.dispatch import FUNCTIONS
-from sdalib.series.series import Series
+from sdalib.series.storage import AnySeries, Stored
 
 
-def exp2(a: Series) -> Series:
+def exp2(a: AnySeries) -> AnySeries:
     """2 to the power a."""
-    return 2**a
+    return power(2, a)
 
 
-def log2(a: Series) -> Series:
+def log2(a: AnySeries) -> AnySeries:
     """The logarithm to base 2."""
-    return functions.log(a) / functions.log(a.algebra.constant(2))
+    return FUNCTIONS["log"](a) / FUNCTIONS["log"](a._algebra.constant(2))
 
 
-def log10(a: Series) -> Series:
+def log10(a: AnySeries) -> AnySeries:
     """The logarithm to base 10."""
-    return functions.log(a) / functions.log(a.algebra.constant(10))
+    return FUNCTIONS["log"](a) / FUNCTIONS["log"](a._algebra.constant(10))
 
 
 def _by_ufunc_name() -> dict[str, Callable[..., Any]]:
     """The functions that NumPy or SciPy has under the same meaning."""
     named = {getattr(np, name, function).__name__: function for name, function in FUNCTIONS.items()}
     del named["sinc"]
-    return named | {"fabs": functions.absolute, "exp2": exp2, "log2": log2, "log10": log10}
+    return named | {"fabs": FUNCTIONS["abs"], "exp2": exp2, "log2": log2, "log10": log10}
 
 
 # For the other ufuncs, NumPy's loops over objects do the right thing by Python's operators.
 _OVERRIDES: dict[str, Callable[..., Any]] = {"reciprocal": lambda a: 1 / a, "float_power": operator.pow}
 
 
-def add_methods() -> None:
+def add_methods(series_class: type) -> None:
     """NumPy applies a function to an object array by calling the method of that name on each element."""
     for name, function in _by_ufunc_name().items():
         _OVERRIDES[name] = function
         if name != "absolute":
-            setattr(Series, name, function)
+            setattr(series_class, name, function)
 
 
 def apply_ufunc(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: dict[str, Any]) -> Any:
     """Run a ufunc with a series among its inputs."""
     if ufunc.__name__ in _OVERRIDES:
         ufunc = np.frompyfunc(_OVERRIDES[ufunc.__name__], ufunc.nin, 1)
-    return getattr(ufunc, method)(*(np.array(x, object) if type(x) is Series else x for x in inputs), **options)
+    return getattr(ufunc, method)(*(np.array(x, object) if isinstance(x, Stored) else x for x in inputs), **options)

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import sdalib as sda
 from sdalib.cli import main
-from sdalib.cli.syntax import ARITY
+from sdalib.parsing.syntax import ARITY
 from sdalib.plugin import parse_expression
 
 COULOMB = ["1/sqrt(x^2+y^2+z^2)", "--vars", "x,y,z", "--order", "2"]

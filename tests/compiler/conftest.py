@@ -1,6 +1,6 @@
 import pytest
 
-from sdalib.jit import routine
+from sdalib.compiler import routine
 
 
 @pytest.fixture(params=["straight", "tape"])

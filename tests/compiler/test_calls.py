@@ -14,7 +14,7 @@ import sympy
 from numpy.testing import assert_allclose, assert_array_equal
 
 import sdalib as sda
-from sdalib.jit import chunks
+from sdalib.native import chunks
 
 a, b = sda.symbols("a b")
 x, y = sda.Algebra("x y", order=2).variables

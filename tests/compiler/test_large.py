@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import sdalib as sda
-from sdalib.jit import chunks
-from sdalib.jit.graph import symbol
-from sdalib.series.evaluation import evaluate
+from sdalib.graph.nodes import symbol
+from sdalib.native import chunks
+from sdalib.series.loops.evaluation import evaluate
 
 ALGEBRA = sda.Algebra("x p", order=5)
 k, s = sda.symbols("k s")

@@ -14,10 +14,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import sdalib as sda
-from sdalib.jit.complex_parts import FORMULAS
-from sdalib.jit.graph import apply, symbol
-from sdalib.jit.host import TARGETS
-from sdalib.jit.operations import OPERATIONS
+from sdalib.graph.complex_parts import FORMULAS
+from sdalib.graph.nodes import apply, symbol
+from sdalib.graph.operations import OPERATIONS
+from sdalib.native.host import TARGETS
 
 a, b, c = sda.symbols("a b c")
 UNARY = "sqrt cbrt exp expm1 log log1p sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh erf erfc".split()

@@ -6,7 +6,7 @@ import pytest
 import symengine as se
 
 import sdalib as sda
-from sdalib.jit.operations import OPERATIONS
+from sdalib.graph.operations import OPERATIONS
 
 
 def test_version_1_loads_for_good(own_data):

@@ -13,9 +13,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sdalib import SdaError
-from sdalib.jit.graph import ONE, PI, ZERO, apply, constant, symbol
-from sdalib.jit.symbolic import small_expressions, to_node, to_symengine
-from sdalib.jit.walks import flatten, free_symbols, restore, substitute, topological
+from sdalib.graph.expressions import small_expressions, to_node, to_symengine
+from sdalib.graph.nodes import ONE, PI, ZERO, apply, constant, symbol
+from sdalib.graph.walks import flatten, free_symbols, restore, substitute, topological
 
 a, b, r = symbol("a"), symbol("b"), symbol("r", "positive")
 
@@ -82,6 +82,6 @@ def test_restore_refuses_a_row_that_points_ahead():
 
 
 def test_the_order_of_operands_is_the_same_in_every_process():
-    script = "from sdalib.jit import graph, walks; print(walks.flatten([sum(map(graph.symbol, 'abcdef')) / 3.5]))"
+    script = "from sdalib.graph import nodes, walks; print(walks.flatten([sum(map(nodes.symbol, 'abcdef')) / 3.5]))"
     run = [sys.executable, "-c", script]
     assert len({subprocess.check_output(run, env={**os.environ, "PYTHONHASHSEED": seed}) for seed in "12"}) == 1

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from sdalib.jit import cache
+from sdalib.native import cache
 from sdalib.plugin import Module, cached_library, f64
 
 

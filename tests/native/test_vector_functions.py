@@ -6,10 +6,10 @@ import mpmath
 import numpy as np
 import pytest
 
-from sdalib.jit.builder import Module
-from sdalib.jit.host import TARGETS, named_host
-from sdalib.jit.lower import VECTOR_FUNCTIONS
-from sdalib.jit.types import f32, f64, i64
+from sdalib.compiler.lower import VECTOR_FUNCTIONS
+from sdalib.native.builder import Module
+from sdalib.native.host import TARGETS, named_host
+from sdalib.native.types import f32, f64, i64
 
 pytestmark = [
     pytest.mark.parametrize("name", VECTOR_FUNCTIONS),

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sdalib import SdaError
-from sdalib.cli.syntax import ARITY, MAX_NESTING
+from sdalib.parsing.syntax import ARITY, MAX_NESTING
 from sdalib.plugin import parse_expression
 
 x, y, z = se.symbols("x y z")
@@ -107,7 +107,7 @@ def test_nesting_up_to_the_limit_works():
 
 
 def test_the_parser_does_not_import_typer():
-    code = "import sys, sdalib.cli.parser; sys.exit('typer' in sys.modules)"
+    code = "import sys, sdalib.parsing.parser; sys.exit('typer' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from series.series_modes import MODES, assert_close, computed
 
 import sdalib as sda
-from sdalib.jit.host import TARGETS
+from sdalib.native.host import TARGETS
 from sdalib.series import algebra as algebra_module
 
 k = sda.symbols("k")

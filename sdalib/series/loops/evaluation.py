@@ -16,13 +16,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sdalib.jit.builder import Module
-from sdalib.jit.chunks import in_chunks
-from sdalib.jit.host import Host, host
-from sdalib.jit.library import cached_library
-from sdalib.jit.routine import column_table, read_columns, workspace
-from sdalib.jit.types import f64, i64
-from sdalib.jit.values import Pointer, Value
+from sdalib.native.builder import Module
+from sdalib.native.chunks import in_chunks
+from sdalib.native.host import Host, host
+from sdalib.native.library import cached_library
+from sdalib.native.memory import column_table, read_columns, workspace
+from sdalib.native.types import f64, i64
+from sdalib.native.values import Pointer, Value
 from sdalib.series.monomials import Monomials
 
 MAX_ROWS = 6  # polynomials summed in one walk

@@ -7,14 +7,14 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
 from typing import Any, NamedTuple
 
-from sdalib.jit.builder import Kernel, Module
-from sdalib.jit.extension import builtin, define_builtin
-from sdalib.jit.host import Host
-from sdalib.jit.library import cached_library
-from sdalib.jit.types import f64, i32, i64
-from sdalib.jit.values import Pointer, Value
-from sdalib.series.products import define_product, define_scan
-from sdalib.series.workspace import Plane, Tables
+from sdalib.native.builder import Kernel, Module
+from sdalib.native.extension import builtin, define_builtin
+from sdalib.native.host import Host
+from sdalib.native.library import cached_library
+from sdalib.native.types import f64, i32, i64
+from sdalib.native.values import Pointer, Value
+from sdalib.series.loops.products import define_product, define_scan
+from sdalib.series.loops.workspace import Plane, Tables
 
 Operand = list[Plane]  # a real series has one plane, a complex one two
 _RECURRENCE_NUMBERS = ("y0", "z0", "alpha", "beta", "scale")

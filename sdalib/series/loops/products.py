@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Iterator
 
-from sdalib.jit.builder import Kernel, Module
-from sdalib.jit.types import f64, i32, i64
-from sdalib.jit.values import Pointer, Value
-from sdalib.series.tiling import JOB_FIELDS, TILE_ROWS
-from sdalib.series.workspace import Plane, Tables
+from sdalib.native.builder import Kernel, Module
+from sdalib.native.types import f64, i32, i64
+from sdalib.native.values import Pointer, Value
+from sdalib.series.loops.tiling import JOB_FIELDS, TILE_ROWS
+from sdalib.series.loops.workspace import Plane, Tables
 
 _PRODUCT = {"record": i64.pointer, "x": f64.pointer, "y": f64.pointer, "out": f64.pointer, "sign": f64}
 _BATCH_SIZES = (8, 2, 1)

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from sdalib.jit.builder import Kernel
-from sdalib.jit.types import f64, i32, i64
-from sdalib.jit.values import Pointer, Value
+from sdalib.native.builder import Kernel
+from sdalib.native.types import f64, i32, i64
+from sdalib.native.values import Pointer, Value
+from sdalib.series.loops.tiling import TILE_ROWS, plan_tiling
 from sdalib.series.monomials import Array, Monomials
-from sdalib.series.tiling import TILE_ROWS, plan_tiling
 
 PADDING = 8  # a vector may start at the last number of an array
 SCRATCH_PLANES = 10

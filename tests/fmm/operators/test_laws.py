@@ -5,7 +5,7 @@ from fmm.direct_sums import cloud, clusters, direct_sums, error, errors
 
 import sdalib as sda
 import sdalib_fmm as fmm
-from sdalib.jit.cache import cache_usage
+from sdalib.native.cache import cache_usage
 from sdalib_fmm.accuracy import tuning
 from sdalib_fmm.passes import problem
 

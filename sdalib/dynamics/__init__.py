@@ -1,0 +1,1 @@
+"""What repeats compiled steps: chains of steps, and the flows of differential equations."""
