@@ -162,7 +162,7 @@ class TwoStages:
         self.fixed([np.empty(0)] * len(self.positions), 1)  # compiles the second stage
 
     def _prepared(self, coefficients: np.ndarray) -> Polynomials:
-        return Polynomials(len(self.positions), self.algebra.order, coefficients.reshape(-1, self.algebra.size))
+        return Polynomials(self.algebra._monomials, coefficients.reshape(-1, self.algebra.size))
 
     def polynomials(self, arrays: list[np.ndarray]) -> Polynomials | None:
         """The second stage; None if the points do not share it, or if the symbols lie outside the domain."""

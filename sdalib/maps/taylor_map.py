@@ -144,7 +144,7 @@ class TaylorMap:
         if rows is not None and array.dtype != object:
             from sdalib.series.loops.evaluation import evaluate  # loads LLVM
 
-            return evaluate(self.algebra._monomials.exponents, rows, array)
+            return evaluate(self.algebra._monomials, rows, array)
         if array.ndim == 1 and any(isinstance(entry, Series) for entry in array):
             return self @ TaylorMap(array)
         images = [series(*point) for point in array.reshape(-1, array.shape[-1]).tolist() for series in self]

@@ -15,6 +15,7 @@ from sdalib.graph.nodes import Node
 from sdalib.series.annotations import Scalar
 from sdalib.series.monomials import Exponents, Monomials, check_size
 from sdalib.series.numeric import COMPLEX, REAL, Numeric
+from sdalib.series.parameters import ParameterMonomials
 from sdalib.series.scalars import as_scalar, whole_number
 from sdalib.series.series import Series
 from sdalib.series.substitution import expand_nodes, replacements
@@ -58,34 +59,58 @@ def symbols(names: str | Iterable[str], *, positive: bool = False, complex: bool
 
 
 @lru_cache(maxsize=16)
-def _shared_tables(count: int, order: int) -> tuple[Monomials, Numeric, Symbolic]:
-    monomials = Monomials(count, order)
+def _shared_tables(
+    variables: int, order: int, parameters: int, parameter_order: int
+) -> tuple[Monomials, Numeric, Symbolic]:
+    if parameters and parameter_order < order:
+        monomials: Monomials = ParameterMonomials(variables, order, parameters, parameter_order)
+    else:
+        monomials = Monomials(variables + parameters, order)
     return monomials, Numeric(monomials), Symbolic(monomials)
+
+
+def _count_or_names(given: int | str | Iterable[str], what: str) -> tuple[int, tuple[str, ...] | None]:
+    if isinstance(given, numbers.Integral):
+        return whole_number(given, f"the number of {what}"), None
+    names = _split_names(given)  # type: ignore[arg-type]
+    return len(names), names
+
+
+def _with_parameters(variables: tuple[str, ...], order: int, parameters: tuple[str, ...], own: int) -> "Algebra":
+    return Algebra(variables, order, parameters=parameters, parameter_order=own)
 
 
 class Algebra:
     """The power series in some variables, truncated after a total degree.
 
-    `Algebra("x y", order=4)` names the variables; `Algebra(2, order=4)` calls them x1 and x2. An algebra is immutable,
-    and two with the same names and order are equal.
+    `Algebra("x y", order=4)` names the variables; `Algebra(2, order=4)` calls them x1 and x2. `parameters` are further
+    variables, by name or as a count for k1, k2, ...: a term is kept only if its degree in them is at most
+    `parameter_order`. An algebra is immutable, and two with the same names and orders are equal.
     """
 
-    def __init__(self, variables: int | str | Iterable[str], order: int) -> None:
-        order = whole_number(order, "the order")
-        if isinstance(variables, numbers.Integral):
-            check_size(whole_number(variables, "the number of variables"), order)
-            names = tuple(f"x{index + 1}" for index in range(variables))
-        else:
-            names = _split_names(variables)  # type: ignore[arg-type]
-            check_size(len(names), order)
+    def __init__(
+        self,
+        variables: int | str | Iterable[str],
+        order: int,
+        *,
+        parameters: int | str | Iterable[str] = 0,
+        parameter_order: int = 1,
+    ) -> None:
+        order, parameter_order = whole_number(order, "the order"), whole_number(parameter_order, "parameter_order")
+        count, names = _count_or_names(variables, "variables")
+        extra, extra_names = _count_or_names(parameters, "parameters")
+        shape = count, order, extra, parameter_order if extra else 0
+        check_size(*shape)
+        names = names or tuple(f"x{index + 1}" for index in range(count))
+        names += extra_names or tuple(f"k{index + 1}" for index in range(extra))
         if len(set(names)) < len(names):
             raise SdaValueError(f"the variable {max(names, key=names.count)} is named twice")
-        self._names = names
-        self._monomials, self._numeric, self._symbolic = _shared_tables(len(names), order)
+        self._names, self._shape = names, shape
+        self._monomials, self._numeric, self._symbolic = _shared_tables(*shape)
 
     @property
     def names(self) -> tuple[str, ...]:
-        """The names of the variables."""
+        """The names of the variables, with those of the parameters last."""
         return self._names
 
     @property
@@ -100,10 +125,20 @@ class Algebra:
 
     @cached_property
     def variables(self) -> tuple[Series, ...]:
-        """The variables, as series."""
+        """The variables, as series, with the parameters last."""
         count = len(self._names)
         units = [(0,) * index + (1,) + (0,) * (count - index - 1) for index in range(count)]
-        return tuple(self._from_terms({unit: 1} if self.order else {}) for unit in units)
+        return tuple(self._from_terms({unit: 1} if self._monomials.holds(unit) else {}) for unit in units)
+
+    @property
+    def parameters(self) -> tuple[Series, ...]:
+        """The last of `variables`, which were declared as parameters."""
+        return self.variables[self._shape[0] :]
+
+    @property
+    def parameter_order(self) -> int:
+        """The highest degree in the parameters that is kept; 0 if there are none."""
+        return self._shape[3]
 
     @cached_property
     def monomials(self) -> list[Exponents]:
@@ -111,8 +146,12 @@ class Algebra:
         return list(map(tuple, self._monomials.exponents.tolist()))
 
     def with_order(self, order: int) -> "Algebra":
-        """The algebra of the same variables at another order."""
-        return self if order == self.order else Algebra(self._names, order)
+        """The algebra of the same variables at another order. The parameters keep their own."""
+        return self if order == self.order else _with_parameters(*self._declaration(order))
+
+    def _declaration(self, order: int) -> tuple[tuple[str, ...], int, tuple[str, ...], int]:
+        count = self._shape[0]
+        return self._names[:count], order, self._names[count:], self.parameter_order
 
     def constant(self, value: Scalar) -> Series:
         """The series whose only term is the number or expression `value`."""
@@ -156,7 +195,7 @@ class Algebra:
         exponents = tuple([n if type(n) is int and n >= 0 else whole_number(n, "an exponent") for n in given])
         if len(exponents) != len(self._names):
             raise SdaValueError(f"{self} needs {len(self._names)} exponents, not {len(exponents)}")
-        if sum(exponents) > self.order:
+        if not self._monomials.holds(exponents):
             raise SdaValueError(f"the term {exponents} is beyond the order of {self}")
         return exponents
 
@@ -177,16 +216,22 @@ class Algebra:
         return self._names.index(name)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Algebra) and self._names == other._names and self.order == other.order
+        return isinstance(other, Algebra) and self._shape == other._shape and self._names == other._names
 
     def __hash__(self) -> int:
-        return hash((self._names, self.order))
+        return hash((self._names, self._shape))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Algebra, (self._names, self.order)
+        return (
+            (_with_parameters, self._declaration(self.order))
+            if self._shape[2]
+            else (Algebra, (self._names, self.order))
+        )
 
     def __repr__(self) -> str:
-        return f"Algebra({' '.join(self._names)!r}, order={self.order})"
+        variables, order, parameters, own = self._declaration(self.order)
+        extra = f", parameters={' '.join(parameters)!r}, parameter_order={own}" if parameters else ""
+        return f"Algebra({' '.join(variables)!r}, order={order}{extra})"
 
 
 def check_algebra(algebra: Any) -> None:

@@ -18,6 +18,7 @@ Array = NDArray[Any]
 Exponents = tuple[int, ...]
 
 MAX_VARIABLES = 1000
+MAX_PARAMETERS = 2000
 MAX_ORDER = 1000
 MAX_COEFFICIENTS = 3_000_000
 MAX_EXPONENTS = 60_000_000  # coefficients times variables
@@ -25,23 +26,41 @@ MAX_PRODUCTS = 20_000_000_000  # pairs of coefficients in one dense multiplicati
 _CODE_TABLE_SIZE = 4096  # small enough for the first-level cache
 
 
-def check_size(count: int, order: int) -> None:
+def check_size(variables: int, order: int, parameters: int = 0, parameter_order: int = 0) -> None:
     """Refuse an algebra that would exhaust the memory, or take minutes over one product."""
-    if not 1 <= count <= MAX_VARIABLES:
-        raise SdaValueError(f"an algebra has from 1 to {MAX_VARIABLES} variables, not {_brief(count)}")
+    if not 1 <= variables <= MAX_VARIABLES:
+        raise SdaValueError(f"an algebra has from 1 to {MAX_VARIABLES} variables, not {_brief(variables)}")
+    if parameters > MAX_PARAMETERS:
+        raise SdaValueError(f"an algebra has at most {MAX_PARAMETERS} parameters, not {_brief(parameters)}")
     if not 0 <= order <= MAX_ORDER:
         raise SdaValueError(f"the order must be from 0 to {MAX_ORDER}, not {_brief(order)}")
-    size = comb(count + order, order)
+    size = _count(variables, order, parameters, parameter_order)
     for amount, limit, what in (
         (size, MAX_COEFFICIENTS, "coefficients"),
-        (size * count, MAX_EXPONENTS, "exponents in its table of monomials"),
-        (comb(2 * count + order, order), MAX_PRODUCTS, "terms in each product"),
+        (
+            size * (variables + parameters),
+            MAX_EXPONENTS * (2 if parameters else 1),
+            "exponents in its table of monomials",
+        ),
+        (_count(2 * variables, order, 2 * parameters, parameter_order), MAX_PRODUCTS, "terms in each product"),
     ):
         if amount > limit:
+            extra = f" and {parameters} parameters of order {_brief(parameter_order)}" if parameters else ""
             raise SdaValueError(
-                f"an algebra of {count} variables at order {order} is too large: "
+                f"an algebra of {variables} variables at order {order}{extra} is too large: "
                 f"it has {_brief(amount)} {what}, and the limit is {limit:,}"
             )
+
+
+def _count(variables: int, order: int, parameters: int, parameter_order: int) -> int:
+    """The number of monomials. With twice the variables and parameters, it is that of the pairs in a product."""
+    degrees = range(min(order, parameter_order) + 1 if parameters else 1)
+    return sum(run_length(parameters, d) * comb(variables + order - d, variables) for d in degrees)
+
+
+def run_length(count: int, degree: int) -> int:
+    """The number of monomials of exactly `degree` in `count` variables."""
+    return comb(count + degree - 1, degree) if count else int(degree == 0)
 
 
 def _brief(number: int) -> str:
@@ -50,6 +69,9 @@ def _brief(number: int) -> str:
 
 class Monomials:
     """The monomials in `count` variables up to `order`. Each table is built when first used."""
+
+    parameters = 0  # how many of the last variables have a lower order of their own, `parameter_order`
+    parameter_order = 0
 
     def __init__(self, count: int, order: int) -> None:
         self.count, self.order, self.size = count, order, comb(count + order, order)
@@ -97,13 +119,17 @@ class Monomials:
         position = tail = 0
         for later, exponent in enumerate(reversed(exponents)):
             tail += exponent
-            position += comb(tail + later, later + 1)
+            position += comb(tail + later, later + 1) if tail else 0
         return position
 
-    def raised(self, variable: int) -> Array:
-        """The position of each monomial below the top degree, times a variable."""
-        # Multiplying keeps the order of monomials.
-        return np.flatnonzero(self.exponents[:, variable])
+    def holds(self, exponents: Exponents) -> bool:
+        """Whether a monomial is one of these."""
+        return sum(exponents) <= self.order
+
+    def raised(self, variable: int) -> tuple[Array, Array]:
+        """The positions of the monomials that can be multiplied by a variable, and those of the products."""
+        products = np.flatnonzero(self.exponents[:, variable])
+        return np.arange(len(products)), products  # multiplying keeps the order of monomials
 
     @cached_property
     def product_codes(self) -> tuple[Array, Array]:
@@ -127,6 +153,13 @@ class Monomials:
     @cached_property
     def horner_steps(self) -> Array:
         """Rows of (position, degree, last variable), each monomial after all that extend it by later variables."""
-        sequence = np.lexsort(self.exponents.T[::-1])[::-1]
-        last = self.count - 1 - np.argmax(self.exponents[:, ::-1] > 0, axis=1)
-        return np.stack([sequence, self.degrees[sequence], last[sequence]], axis=1).astype(np.int32)
+        sequence = self._dictionary_order[::-1]
+        return np.stack([sequence, self.degrees[sequence], self._last_variables[sequence]], axis=1).astype(np.int32)
+
+    @property
+    def _dictionary_order(self) -> Array:
+        return np.lexsort(self.exponents.T[::-1])
+
+    @property
+    def _last_variables(self) -> Array:
+        return self.count - 1 - np.argmax(self.exponents[:, ::-1] > 0, axis=1)

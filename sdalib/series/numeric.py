@@ -27,9 +27,9 @@ class Numeric:
     def _workspace(self) -> "Workspace":
         from sdalib.native.host import host
         from sdalib.native.types import f64
-        from sdalib.series.loops.workspace import Workspace
+        from sdalib.series.loops.workspace import Workspace, tables_of
 
-        return Workspace(self.monomials, host().lanes(f64))
+        return Workspace(tables_of(self.monomials, host().lanes(f64)))
 
     def _kernels(self, parts: int) -> "Kernels":
         from sdalib.native.host import host
@@ -108,13 +108,13 @@ class Numeric:
         return y, z
 
     def derivative(self, a: Array, variable: int) -> Array:
-        raised, out = self.monomials.raised(variable), np.zeros_like(a)
-        out[: len(raised)] = a[raised] * self.monomials.exponents[raised, variable]
+        (lower, raised), out = self.monomials.raised(variable), np.zeros_like(a)
+        out[lower] = a[raised] * self.monomials.exponents[raised, variable]
         return out
 
     def integral(self, a: Array, variable: int) -> Array:
-        raised, out = self.monomials.raised(variable), np.zeros_like(a)
-        out[raised] = a[: len(raised)] / self.monomials.exponents[raised, variable]
+        (lower, raised), out = self.monomials.raised(variable), np.zeros_like(a)
+        out[raised] = a[lower] / self.monomials.exponents[raised, variable]
         return out
 
     def reorder(self, a: Array) -> Array:

@@ -91,7 +91,7 @@ def _values_at(series: Any, arguments: Sequence[Any]) -> Any:
     if series._has_symbols():
         raise SdaValueError("to evaluate a series with symbols on arrays, give them values with subs, or compile it")
     coefficients = series._as_numeric()._data[None]
-    return evaluate(series._algebra._monomials.exponents, coefficients, np.stack(arrays, axis=-1))[..., 0]
+    return evaluate(series._algebra._monomials, coefficients, np.stack(arrays, axis=-1))[..., 0]
 
 
 def _check_mapping(values: Any) -> None:

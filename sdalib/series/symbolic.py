@@ -74,6 +74,13 @@ class Symbolic:
         self._places = [_BASE**power for power in reversed(range(monomials.count))]
         self._digits = struct.Struct(f">{monomials.count}H")
 
+    def _kept(self, block: Block) -> Block:
+        """A tidy block without the terms beyond the parameters' order. Digits add up modulo the base less one."""
+        if not self.monomials.parameters:
+            return _tidy(block)
+        span, order = _BASE**self.monomials.parameters - 1, self.monomials.parameter_order
+        return _tidy({key: value for key, value in block.items() if (key & span) % (_BASE - 1) <= order})
+
     def _key(self, exponents: Exponents) -> int:
         return int.from_bytes(self._digits.pack(*exponents))
 
@@ -140,7 +147,7 @@ class Symbolic:
                 for j, b_block in b_blocks if a_block else ():
                     if i + j < length:
                         _add_product(product[i + j], a_block, b_block)
-        return [block and _tidy(block) for block in product]
+        return [block and self._kept(block) for block in product]
 
     def recur(self, a: Blocks, y0: Any, alpha: Any, beta: Any, divisor: Any, forcing: Blocks | None = None) -> Blocks:
         y, scale = [_tidy({0: y0})], quotient(1, divisor)
@@ -155,15 +162,14 @@ class Symbolic:
             z.append(self._next(a, y, n, 1, 0, sign, {}))
         return y, z
 
-    @staticmethod
-    def _next(a: Blocks, y: Blocks, n: int, alpha: Any, beta: Any, scale: Any, forcing: Block) -> Block:
+    def _next(self, a: Blocks, y: Blocks, n: int, alpha: Any, beta: Any, scale: Any, forcing: Block) -> Block:
         # The 1/n goes with the last factor, so that the weighted terms k a_k are shared between degrees.
         common = n if alpha else 1
         total = dict(_scaled(forcing, common))
         for k in range(1, n + 1):
             if a[k] and y[n - k]:
                 _add_product(total, _scaled(a[k], plain(alpha * k + beta * common)), y[n - k])
-        return _scaled(_tidy(total), plain(scale * Fraction(1, common)) if common > 1 else scale)
+        return _scaled(self._kept(total), plain(scale * Fraction(1, common)) if common > 1 else scale)
 
     def derivative(self, a: Blocks, variable: int) -> Blocks:
         place = self._places[variable]
@@ -173,7 +179,7 @@ class Symbolic:
     def integral(self, a: Blocks, variable: int) -> Blocks:
         place = self._places[variable]
         raised = [{key + place: quotient(value, key // place % _BASE + 1) for key, value in x.items()} for x in a[:-1]]
-        return [{}, *map(_tidy, raised)]
+        return [{}, *map(self._kept, raised)]
 
     def reorder(self, a: Blocks) -> Blocks:
         return a[: self._length] + [{}] * (self._length - len(a))

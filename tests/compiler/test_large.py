@@ -75,8 +75,9 @@ def test_a_very_deep_graph():
 
 @given(st.integers(1, 9), st.integers(0, 6), st.integers(1, 8), st.sampled_from([0, 0.02, 0.3, 1]), st.integers(0, 99))
 def test_the_loop_over_monomials_at_any_size_and_sparsity(variables, order, count, density, seed):
-    monomials, random = np.array(sda.Algebra(variables, order=order).monomials), np.random.default_rng(seed)
+    algebra = sda.Algebra(variables, order=order)
+    monomials, random = np.array(algebra.monomials), np.random.default_rng(seed)
     rows = random.normal(size=(count, len(monomials))) * (random.random(len(monomials)) < density)
     points = random.uniform(-1, 1, (seed, variables))
     expected = (points[:, None] ** monomials).prod(axis=-1) @ rows.T
-    assert_allclose(evaluate(monomials, rows, points), expected, atol=1e-12)
+    assert_allclose(evaluate(algebra._monomials, rows, points), expected, atol=1e-12)

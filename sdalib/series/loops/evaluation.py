@@ -29,13 +29,9 @@ MAX_ROWS = 6  # polynomials summed in one walk
 MAX_INNER = 128  # monomials, which should stay in the first-level cache
 
 
-def evaluate(exponents: np.ndarray, coefficients: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """The rows of `coefficients` (k, monomials) at `points` (..., variables), shaped (..., k); real or complex.
-
-    `exponents` (monomials, variables) lists all the monomials of an algebra.
-    """
-    variables, order = exponents.shape[1], int(exponents[-1].sum())
-    values = Polynomials(variables, order, coefficients)(list(np.reshape(points, (-1, variables)).T), threads=1)
+def evaluate(monomials: Monomials, coefficients: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """The rows of `coefficients` (k, monomials) at `points` (..., variables), shaped (..., k); real or complex."""
+    values = Polynomials(monomials, coefficients)(list(np.reshape(points, (-1, monomials.count)).T), threads=1)
     return values.reshape(*np.shape(points)[:-1], len(coefficients))
 
 
@@ -51,10 +47,11 @@ class _Walk(NamedTuple):
 
 
 @lru_cache(maxsize=16)
-def _walk(variables: int, order: int) -> _Walk:
+def _walk(monomials: Monomials) -> _Walk:
+    variables, order = monomials.count, monomials.order
     choices = [n for n in range(1, variables + 1) if n == 1 or comb(n + order, n) <= MAX_INNER]
     count = min(choices, key=lambda n: comb(n + order, n) + 3 * comb(variables - n + order, order))
-    monomials, inner = Monomials(variables, order), Monomials(count, order)
+    inner = Monomials(count, order)
     positions, degrees, last = monomials.horner_steps[::-1].T.astype(np.int64)
     last[0] = -1  # the constant; the kernel keeps a 1 before the variables
     starts = np.flatnonzero(last < variables - count)
@@ -84,12 +81,12 @@ def _tables(walk: _Walk, rows: np.ndarray) -> tuple[Any, ...]:
 
 
 class Polynomials:
-    """The rows of `coefficients`, from the algebra of `variables` and `order`, made ready to evaluate."""
+    """The rows of `coefficients`, made ready to evaluate."""
 
-    def __init__(self, variables: int, order: int, coefficients: np.ndarray) -> None:
-        self._is_complex, self._order, self._size = np.iscomplexobj(coefficients), order, coefficients.size
+    def __init__(self, monomials: Monomials, coefficients: np.ndarray) -> None:
+        self._is_complex, self._order, self._size = np.iscomplexobj(coefficients), monomials.order, coefficients.size
         rows = np.stack([coefficients.real, coefficients.imag], axis=1) if self._is_complex else coefficients
-        rows, walk = rows.reshape(-1, coefficients.shape[1]), _walk(variables, order)
+        rows, walk = rows.reshape(-1, coefficients.shape[1]), _walk(monomials)
         self._count = len(rows)
         self._groups = {row: _tables(walk, rows[row : row + MAX_ROWS]) for row in range(0, len(rows), MAX_ROWS)}
 

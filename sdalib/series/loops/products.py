@@ -58,7 +58,10 @@ def define_product(module: Module) -> Kernel:
             with kernel.when(is_dense):
                 kernel.call(dense, record, x_values, y_values, out, sign, degree)
             with kernel.when(~is_dense), kernel.loop(low, high) as k:
-                _sparse_block(kernel, tables, (x, k), (y, degree - k), out, sign)
+                with kernel.when(tables.leader_groups == 0):
+                    _sparse_block(kernel, tables, (x, k), (y, degree - k), out, sign)
+                with kernel.when(tables.leader_groups > 0):
+                    _block_with_parameters(kernel, tables, (x, k), (y, degree - k), out, sign)
     return kernel
 
 
@@ -89,6 +92,23 @@ def _sparse_block(
                     position += share(j)
             for position, j in zip(positions, partners, strict=True):
                 out[position] += factor * y.values[j]
+
+
+def _block_with_parameters(
+    kernel: Kernel, tables: Tables, one: tuple[Plane, Value], other: tuple[Plane, Value], out: Pointer, sign: Value
+) -> None:
+    """As `_sparse_block`, with positions as `ParameterMonomials` finds them."""
+    (x, k), (y, m) = one, other
+    with kernel.loop(x.ends[k], x.ends[k + 1]) as x_entry, kernel.loop(y.ends[m], y.ends[m + 1]) as y_entry:
+        i, j = x.nonzero[x_entry].to(i64), y.nonzero[y_entry].to(i64)
+        degree = tables.parameter_degrees[i] + tables.parameter_degrees[j]
+        with kernel.when(degree <= tables.parameter_order):
+            u, v = kernel.variable(0), kernel.variable(0)
+            for total, groups in ((u, (0, tables.leader_groups)), (v, (tables.leader_groups, tables.groups))):
+                with kernel.loop(*groups) as group:
+                    codes = tables.codes + tables.size * group
+                    total += tables.shares[tables.share_count * group + (codes[i] + codes[j]).to(i64)].to(i64)
+            out[tables.offsets[degree * tables.leader_count + u] + v] += sign * x.values[i] * y.values[j]
 
 
 def _batches(kernel: Kernel, first: Value | int, last: Value) -> Iterator[list[Value]]:

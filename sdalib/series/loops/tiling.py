@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdalib.series.monomials import Array, Monomials
+from sdalib.series.monomials import Array, Monomials, run_length
 
 JOB_FIELDS = ("first_pair", "last_pair", "rows", "columns", "fold", "target", "both_ways")
 TILE_ROWS = 3
@@ -33,12 +33,7 @@ class Tiling(NamedTuple):
     largest_matrix: int
 
 
-def _run_length(trailing: int, degree: int) -> int:
-    return comb(trailing + degree - 1, degree) if trailing else int(degree == 0)
-
-
-def _degree_pairs(order: int, trailing: int) -> Iterator[tuple[int, int]]:
-    top = order if trailing else 0
+def _degree_pairs(top: int) -> Iterator[tuple[int, int]]:
     return ((short, long) for short in range(top // 2 + 1) for long in range(short, top - short + 1))
 
 
@@ -51,16 +46,19 @@ def _job_cost(rows: int, columns: int, jobs: int | Array, steps: int | Array, la
 def _best_split(monomials: Monomials, lanes: int) -> int | None:
     """The number of leading variables that is fastest, or None if the sparse loop beats them all."""
     count, order = monomials.count, monomials.order
+    if monomials.parameters:  # they must trail, so that whole runs drop out
+        leading = count - monomials.parameters
+        return leading if comb(2 * leading + 2 + order, order) <= MAX_TABLE_ENTRIES else None
     best, least = None, float(comb(2 * count + order, order))
     for leading in sorted({count, *range(max(0, count // 2 - 3), min(count, count // 2 + 3))}):
         trailing = count - leading
         if comb(2 * max(leading, trailing) + order, order) + comb(2 * leading + 2 + order, order) > MAX_TABLE_ENTRIES:
             continue
         cost = 0.0
-        for short, long in _degree_pairs(order, trailing):
+        for short, long in _degree_pairs(order if trailing else 0):
             rest = order - short - long
             steps = comb(2 * leading + rest, rest) * (1 if short == long else 2)
-            rows, columns = _run_length(trailing, short), _run_length(trailing, long)
+            rows, columns = run_length(trailing, short), run_length(trailing, long)
             cost += float(_job_cost(rows, columns, comb(leading + rest, rest), steps, lanes))
         if cost < least:
             best, least = leading, cost
@@ -91,12 +89,13 @@ def plan_tiling(monomials: Monomials, lanes: int) -> Tiling:
     if leading is None:
         nothing = np.zeros(0, np.int32)
         return Tiling(nothing, np.zeros(order + 2, np.int64), nothing, nothing, np.full(order + 1, np.inf), 0)
-    leaders, trailers = Monomials(leading, order), Monomials(monomials.count - leading, order)
+    top = monomials.parameter_order if monomials.parameters else order if leading < monomials.count else 0
+    leaders, trailers = Monomials(leading, order), Monomials(monomials.count - leading, top)
     first, second, pair_starts = _factorisations(leaders)
-    run_starts = [_run_starts(monomials, leaders, degree) for degree in range(order + 1 if trailers.count else 1)]
+    run_starts = [_run_starts(monomials, leaders, degree) for degree in range(top + 1)]
     jobs, degrees, costs, pairs, folds = [], [], [], [], []
     pair_count = fold_count = 0
-    for short, long in _degree_pairs(order, trailers.count):
+    for short, long in _degree_pairs(top):
         targets = run_starts[short + long]
         bounds = pair_starts[: len(targets) + 1]
         pairs.append(np.stack([run_starts[short][first[: bounds[-1]]], run_starts[long][second[: bounds[-1]]]], 1))

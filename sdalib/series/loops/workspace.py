@@ -1,5 +1,6 @@
 """The tables and scratch memory of an algebra's native loops, as Python lays them out and as a kernel sees them."""
 
+import threading
 from typing import Any
 
 import numpy as np
@@ -9,43 +10,59 @@ from sdalib.native.types import f64, i32, i64
 from sdalib.native.values import Pointer, Value
 from sdalib.series.loops.tiling import TILE_ROWS, plan_tiling
 from sdalib.series.monomials import Array, Monomials
+from sdalib.series.parameters import ParameterMonomials
 
 PADDING = 8  # a vector may start at the last number of an array
 SCRATCH_PLANES = 10
 
-_NUMBERS = ("order", "size", "padded", "plane_length", "groups", "share_count")
+_NUMBERS = "order size padded plane_length groups share_count leader_groups leader_count parameter_order".split()
 _ARRAYS = {
-    **dict.fromkeys(("starts", "job_starts"), i64),
+    **dict.fromkeys(("starts", "job_starts", "offsets", "parameter_degrees"), i64),
     **dict.fromkeys(("codes", "shares", "jobs", "pairs", "folds"), i32),
     **dict.fromkeys(("costs", "matrix", "planes"), f64),
 }
 _FIELDS = (*_NUMBERS, *_ARRAYS)
 
 
-class Workspace:
-    """Owns the memory that `record` points at. The loops hold the GIL, so threads can share it."""
-
-    def __init__(self, monomials: Monomials, lanes: int) -> None:
-        tiling = plan_tiling(monomials, lanes)
-        codes, shares = monomials.product_codes
-        padded = (monomials.size // PADDING + 2) * PADDING
-        self.plane_length = padded + (padded // 2 + monomials.order + 3 + PADDING) // PADDING * PADDING
-        self._fields: dict[str, Any] = {
-            **tiling._asdict(),
-            "order": monomials.order,
-            "size": monomials.size,
-            "padded": padded,
-            "plane_length": self.plane_length,
-            "groups": len(codes),
-            "share_count": shares.shape[1],
-            "starts": np.array(monomials.starts),
-            "codes": codes,
-            "shares": shares,
-            "matrix": np.zeros(TILE_ROWS * tiling.largest_matrix + PADDING),
-            "planes": self.new_planes(SCRATCH_PLANES),
+def tables_of(monomials: Monomials, lanes: int) -> dict[str, Any]:
+    """The fields of a workspace that never change."""
+    tiling, (codes, shares) = plan_tiling(monomials, lanes), monomials.product_codes
+    padded = (monomials.size // PADDING + 2) * PADDING
+    fields = {
+        **tiling._asdict(),
+        "order": monomials.order,
+        "size": monomials.size,
+        "padded": padded,
+        "plane_length": padded + (padded // 2 + monomials.order + 3 + PADDING) // PADDING * PADDING,
+        "groups": len(codes),
+        "share_count": shares.shape[1],
+        "starts": monomials.starts,
+        "codes": codes,
+        "shares": shares,
+        **dict.fromkeys(("leader_groups", "leader_count", "parameter_order", "offsets", "parameter_degrees"), 0),
+    }
+    if isinstance(monomials, ParameterMonomials):
+        fields |= {
+            "leader_groups": len(monomials.leaders.product_codes[0]),
+            "leader_count": monomials.leaders.size,
+            "parameter_order": monomials.parameter_order,
+            "offsets": monomials.offsets,
+            "parameter_degrees": monomials.parameter_degrees,
+            "costs": tiling.costs / len(codes),  # the sparse loop is that much slower here
         }
-        for name, kind in _ARRAYS.items():
-            self._fields[name] = np.ascontiguousarray(self._fields[name], kind.dtype)
+    return {
+        key: np.ascontiguousarray(value, _ARRAYS[key].dtype) if key in _ARRAYS else value
+        for key, value in fields.items()
+    }
+
+
+class Workspace(threading.local):
+    """Owns the memory that `record` points at. Threads share the tables, and each gets scratch memory of its own."""
+
+    def __init__(self, tables: dict[str, Any]) -> None:
+        self.plane_length = tables["plane_length"]
+        matrix = np.zeros(TILE_ROWS * tables["largest_matrix"] + PADDING)
+        self._fields = tables | {"matrix": matrix, "planes": self.new_planes(SCRATCH_PLANES)}
         addresses = [self._fields[name].ctypes.data for name in _ARRAYS]
         self.record = np.array([self._fields[name] for name in _NUMBERS] + addresses, np.int64)
 
