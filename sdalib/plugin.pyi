@@ -3,6 +3,7 @@ from sdalib.errors import SdaTypeError as SdaTypeError
 from sdalib.errors import SdaValueError as SdaValueError
 from sdalib.formats.output import whole_file as whole_file
 from sdalib.formats.table import Table as Table
+from sdalib.formats.table import read_rows as read_rows
 from sdalib.formats.table import read_table as read_table
 from sdalib.formats.table import write_table as write_table
 from sdalib.formats.text import InputFile as InputFile

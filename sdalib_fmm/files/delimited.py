@@ -1,9 +1,13 @@
-"""CSV and other delimited text, with the columns x, y, z and perhaps q."""
+"""CSV and other delimited text, with the columns x, y, z and perhaps others of `columns.SPELLINGS`."""
 
-from sdalib.plugin import InputFile, read_table
-from sdalib_fmm.files.particles import CHARGE_NAMES, Particles, from_columns
+from collections.abc import Iterable, Mapping, Sequence
 
-_ALIASES = {axis: (f"pos_{axis}", f"position_{axis}", f"{axis}_position") for axis in "xyz"}
+import numpy as np
+
+from sdalib import SdaError
+from sdalib.plugin import InputFile, Table, read_table
+from sdalib_fmm.files.columns import CHARGE_COLUMNS, SPELLINGS, from_columns, spellings_among
+from sdalib_fmm.files.particles import Particles
 
 
 def recognises(file: InputFile) -> bool:
@@ -13,5 +17,26 @@ def recognises(file: InputFile) -> bool:
 
 def read(file: InputFile) -> Particles:
     """The particles of a table, with the units that its header gives."""
-    table = read_table(file, ["x", "y", "z"], optional=["q"], aliases={**_ALIASES, "q": CHARGE_NAMES})
-    return from_columns(file.name, table.values, table.units[:3], "".join(table.units[3:]))
+    notes = []
+    try:
+        table = _table(file, SPELLINGS, SPELLINGS)
+    except SdaError as error:  # A column called t or m may hold anything, and the potential can do without it.
+        table = _table(file, CHARGE_COLUMNS, SPELLINGS)
+        if "q" not in table.names and "mass" in map(str.casefold, table.headings):
+            raise
+        notes.append(f"only positions and charges are read, because of {error}")
+    if (spellings := spellings_among(table.headings)) is not SPELLINGS:
+        table = _table(file, table.names, spellings)
+    whole = (table.values == np.round(table.values)).all(axis=0)
+    if not table.headings and len(whole) == 4 and whole[0] and not whole[1:].any():
+        notes.append("no header, so the first column is taken as x, although it holds whole numbers")
+    columns, stated = (
+        dict(zip(table.names, table.values.T, strict=True)),
+        dict(zip(table.names, table.units, strict=True)),
+    )
+    return from_columns(file.name, columns, stated, table.headings)._noting(*notes)
+
+
+def _table(file: InputFile, names: Iterable[str], spellings: Mapping[str, Sequence[str]]) -> Table:
+    others = [name for name in names if name not in ("x", "y", "z", "q")]
+    return read_table(file, ["x", "y", "z"], optional=["q"], if_named=others, aliases=spellings)

@@ -10,9 +10,12 @@ from numpy.lib import format as npy_format
 from numpy.typing import NDArray
 
 from sdalib.plugin import InputFile, SdaValueError
-from sdalib_fmm.files.particles import CHARGE_NAMES, Particles, check_claimed_count, from_columns
+from sdalib_fmm.files.columns import CHARGE_COLUMNS, from_columns, in_order, spellings_among
+from sdalib_fmm.files.particles import Particles, check_claimed_count, with_cell
 
 _BYTES_PER_READ = 1 << 24
+_VECTORS = {("x", "y", "z"): ("positions", "position", "pos", "xyz"), ("GBx", "GBy", "GBz"): ("momenta", "betagamma")}
+_LABELS = {"x": "length_unit", "q": "charge_unit", "mass": "mass_unit"}
 
 
 def recognises(file: InputFile) -> bool:
@@ -58,39 +61,60 @@ def from_array(array: NDArray[Any], source: str) -> Particles:
     if array.ndim != 2 or array.shape[1] not in (3, 4):
         advice = "; transpose it" if array.ndim == 2 and array.shape[0] in (3, 4) else ""
         raise SdaValueError(f"{source} has the shape {array.shape}, not (N, 3) or (N, 4) for x, y, z, q{advice}")
-    return from_columns(source, _real(array, source))
+    return from_columns(source, in_order(_real(array, source)), {})
 
 
 def from_named_arrays(arrays: Mapping[str, NDArray[Any]], source: str) -> Particles:
-    """Particles from `positions` or from `x`, `y` and `z`, with charges and units if they are there."""
+    """Particles from `positions` or from `x`, `y` and `z`, with the other columns, units and `box` that are there."""
     names = {name.casefold(): name for name in arrays} | {name: name for name in arrays}
+    columns: dict[str, NDArray[Any]] = {}
+    used = {*_LABELS.values(), "box"}
 
-    def find(*spellings: str) -> str | None:
-        return next((names[spelling] for spelling in spellings if spelling in names), None)
+    def take(spellings: tuple[str, ...], *row_shape: int, essential: bool) -> NDArray[Any] | None:
+        """The first array of these names. One that is not `essential` is passed over if it does not fit."""
+        name = next((names[each] for each in map(str.casefold, spellings) if each in names), None)
+        if name is None:
+            return None
+        try:
+            values = _column(arrays[name], f"{source}: {name}", row_shape, may_be_complex=spellings[0] == "q")
+            if columns and len(values) != len(columns["x"]):
+                raise SdaValueError(
+                    f"{source} has arrays of unequal lengths: {len(columns['x'])} positions, {len(values)} in {name}"
+                )
+        except SdaValueError:
+            if essential:
+                raise
+            return None
+        used.add(name)
+        return values
 
-    def column(name: str, *row_shape: int) -> NDArray[np.float64]:
-        array = arrays[name]
-        if array.ndim == 0 or array.shape[1:] != row_shape:
-            raise SdaValueError(
-                f"{source}: {name} has the shape {array.shape}, not {'(N, 3)' if row_shape else '(N,)'}"
-            )
-        return _real(array, f"{source}: {name}")
+    for axes, spellings in _VECTORS.items():
+        if (vectors := take(spellings, 3, essential="x" in axes)) is not None:
+            columns |= zip(axes, vectors.T, strict=True)
+        if "x" not in columns and all(axis in names for axis in axes):
+            for axis in axes:
+                columns[axis] = np.asarray(take((axis,), essential=True))
+        if "x" not in columns:
+            raise SdaValueError(f"{source} needs positions, or x, y and z, but it has {list(arrays)[:20]}")
+    for name, others in spellings_among(list(arrays)).items():
+        if name not in columns and (values := take((name, *others), essential=name in CHARGE_COLUMNS)) is not None:
+            columns[name] = values
+    stated = {column: _label(arrays[name]) for column, name in _LABELS.items() if name in arrays}
+    particles = from_columns(source, columns, stated)
+    if unused := [name[:20] for name in arrays if name not in used]:
+        particles = particles._noting(f"not used: {', '.join(unused[:12])}")
+    if "box" not in arrays or (box := arrays["box"]).shape not in ((), (3,), (3, 3)) or box.dtype.kind not in "iuf":
+        return particles
+    return with_cell(particles, np.asarray(box if box.ndim == 2 else np.eye(3) * box, float), [True])
 
-    if together := find("positions", "position", "pos", "xyz"):
-        columns = {together: column(together, 3)}
-    elif all(axis in names for axis in "xyz"):
-        columns = {axis: column(names[axis]) for axis in "xyz"}
-    else:
-        raise SdaValueError(f"{source} needs positions, or x, y and z, but it has {list(arrays)[:20]}")
-    if charges := find(*CHARGE_NAMES):
-        columns[charges] = column(charges)
-    lengths = {name: len(values) for name, values in columns.items()}
-    if len(set(lengths.values())) > 1:
-        raise SdaValueError(f"{source} has arrays of unequal lengths: {lengths}")
-    length_unit, charge_unit = (
-        _label(arrays[name]) if name in arrays else "" for name in ("length_unit", "charge_unit")
-    )
-    return from_columns(source, np.column_stack(list(columns.values())), [length_unit], charge_unit)
+
+def _column(array: NDArray[Any], source: str, row_shape: tuple[int, ...], may_be_complex: bool) -> NDArray[Any]:
+    if array.ndim == 0 or array.shape[1:] != row_shape:
+        raise SdaValueError(f"{source} has the shape {array.shape}, not {'(N, 3)' if row_shape else '(N,)'}")
+    if may_be_complex and array.dtype.kind == "c":
+        with np.errstate(all="ignore"):
+            return array.astype(complex)
+    return _real(array, source)
 
 
 def _real(array: NDArray[Any], source: str) -> NDArray[np.float64]:

@@ -52,6 +52,9 @@ class _Arrays(Mapping[str, NDArray[Any]]):
         with self.archive.open(member) as stream:
             return npy.read_array(stream, source)
 
+    def __contains__(self, name: object) -> bool:
+        return name in self.members
+
     def __iter__(self) -> Iterator[str]:
         return iter(self.members)
 

@@ -5,7 +5,8 @@ import re
 import numpy as np
 
 from sdalib.plugin import InputFile, SdaValueError
-from sdalib_fmm.files.particles import Particles, from_columns
+from sdalib_fmm.files.columns import from_columns, in_order
+from sdalib_fmm.files.particles import Particles, with_cell
 
 _ATOM = re.compile(r"[ \t]*(?:ATOM|HETATM)[ \t]*[\d*]", re.I)
 _RECORD = re.compile(r"[ \t]*(ATOM|HETATM|MODEL)(?![a-z])", re.I)
@@ -16,17 +17,31 @@ _RESIDUE = re.compile(r"[A-Za-z]*-?\d+[A-Za-z]?")
 _TOUCHING = re.compile(r"(?<=\d)(?=-\d*\.)|(?<=\.\d{3})(?=\d+\.)")
 # A PDB file has the same lines, with an occupancy and a temperature factor where the charge and radius would be.
 _PDB_ATOM = re.compile(r".{50}\.\d{3}  [01]\.\d\d[ \d]{2}\d\.\d\d(?: {6}.*)?")
+_PDB_ENDING = re.compile(r"\.\d{3}\s+(0\.\d\d|1\.00)\s*(\d+\.\d\d)(?:\s+[A-Za-z][\w+-]*){0,2}\s*$")
+_LARGEST_RADIUS = 6.0
+_CELL = re.compile(r"^CRYST1" + r"[ \t]*(\d+\.\d{3})" * 3 + r"[ \t]*(\d+\.\d\d)" * 3, re.M)
 
 
 def recognises(file: InputFile) -> bool:
     """By its suffix, or by a line for an atom."""
-    atom = next(filter(_ATOM.match, file.text[:1_000_000].split("\n")), None)
+    atoms = list(filter(_ATOM.match, file.text[:1_000_000].split("\n")))[:1000]
     named = file.name.lower().endswith(".pqr")
-    if atom and not named and _PDB_ATOM.fullmatch(atom):
+    if atoms and (_are_pdb(atoms) or not named and _PDB_ATOM.fullmatch(atoms[0])):
         raise SdaValueError(
-            f"{file.name} looks like a PDB file, which has no charges; if it is PQR, say so with --format"
+            f"{file.name} looks like a PDB file, which has occupancies and no charges; "
+            "if it is PQR, say so with --format"
         )
-    return named or atom is not None
+    return named or bool(atoms)
+
+
+def _are_pdb(atoms: list[str]) -> bool:
+    """Whether occupancies and temperature factors fit better than charges and radii. Ions can have 1.00 2.00 too."""
+    endings = [match.groups() for match in map(_PDB_ENDING.search, atoms) if match]
+    if len(endings) < len(atoms):
+        return False
+    occupancies, factors = np.array(endings, float).T
+    unlike = len({atom[6:].split()[1] for atom in atoms if len(atom.split()) > 3}) > 1
+    return bool(factors.max() > _LARGEST_RADIUS or (unlike and np.median(occupancies) == 1))
 
 
 def read(file: InputFile) -> Particles:
@@ -44,7 +59,12 @@ def read(file: InputFile) -> Particles:
             )
     if not atoms:
         raise SdaValueError(f"{file.name} has no ATOM or HETATM lines")
-    return from_columns(file.name, np.array(atoms), ["angstrom"], "e")
+    particles = from_columns(file.name, in_order(np.array(atoms)), {"x": "angstrom", "q": "e"})
+    if not (cell := _CELL.search(file.text)):
+        return particles
+    edges, angles = np.array(cell.groups(), float).reshape(2, 3)
+    # Only whether the box is tilted matters, not how. A cube of 1 Å stands for no box.
+    return with_cell(particles, np.diag(edges) + (angles != 90).any(), edges > 1)
 
 
 def _atom(line: str, where: str) -> list[float]:

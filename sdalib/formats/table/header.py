@@ -24,11 +24,22 @@ class Header(NamedTuple):
 
 
 class Request:
-    """The columns that a caller asks for. An empty request asks for all there are."""
+    """The columns that a caller asks for. An empty request asks for all there are.
 
-    def __init__(self, required: Sequence[str], optional: Sequence[str], aliases: Mapping[str, Sequence[str]]) -> None:
+    Those `if_named` have no place in a table without a header, and play no part in finding the header.
+    """
+
+    def __init__(
+        self,
+        required: Sequence[str],
+        optional: Sequence[str],
+        if_named: Sequence[str],
+        aliases: Mapping[str, Sequence[str]],
+    ) -> None:
         self.required, self.names = list(required), [*required, *optional]
-        self.spellings = {name: {each.casefold() for each in (name, *aliases.get(name, ()))} for name in self.names}
+        self.spellings = {
+            name: {each.casefold() for each in (name, *aliases.get(name, ()))} for name in (*self.names, *if_named)
+        }
 
     def named_in(self, labels: list[tuple[str, str]]) -> list[str]:
         """The names asked for that occur among `labels`, in the order in which they first do."""
@@ -50,7 +61,7 @@ class Request:
         if not self.names:
             return [Column(name, unit, place) for place, (name, unit) in enumerate(labels) if name]
         columns = []
-        for name in self.names:
+        for name in self.spellings:
             places = self._places(name, [label for label, _ in labels])
             if len(places) > 1:
                 raise SdaValueError(f"{where}: columns {places[0] + 1} and {places[1] + 1} could both be {name}")

@@ -25,6 +25,7 @@ class Layout:
     first_row: Line
     header: Line | None
     stated_rows: int | None
+    headings: tuple[str, ...] = ()
 
 
 def find_layout(text: str, request: Request, file: str) -> Layout:
@@ -60,7 +61,8 @@ def find_layout(text: str, request: Request, file: str) -> Layout:
     labels = (with_units or header).labels
     columns = request.by_name(labels, f"{file}, line {header.line.number}")
     least_width = max([numbers_end, *(column.place + 1 for column in columns)])
-    return Layout(delimiter, max(width, len(labels)), least_width, columns, first_row, header.line, None)
+    headings = tuple(name for name, _ in labels)
+    return Layout(delimiter, max(width, len(labels)), least_width, columns, first_row, header.line, None, headings)
 
 
 def _sample(text: str, file: str) -> list[Line]:

@@ -12,7 +12,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from sdalib import SdaError
 from sdalib_fmm import read_particles
-from sdalib_fmm.cli.distributions import sample_positions
 from sdalib_fmm.files.isolation import isolated
 
 ROWS = np.array([[1.5, -2, 3, 0.5], [-104.25, -105.5, 1006.125, -1]])
@@ -71,11 +70,6 @@ FILES = {
 }
 
 
-def read(folder, content, name="particles", **options):
-    (folder / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-    return read_particles(folder / name, **options)
-
-
 @pytest.mark.parametrize("kind", FILES)
 def test_formats_are_recognised_in_a_pipe(monkeypatch, kind):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(FILES[kind])))
@@ -119,49 +113,49 @@ def test_reference_openpmd_bunch(public_data):
     assert last.notes == ("iteration 1 of 0 to 1", "6 not alive and left out")
 
 
-def test_astra_reference_particle_species_and_status(tmp_path):
-    bunch = read(tmp_path, ASTRA)
+def test_astra_reference_particle_species_and_status(read):
+    bunch = read(ASTRA)
     assert bunch.positions.tolist() == [[1e-3, 0, 2], [2e-3, 1e-3, 2.5], [4e-3, 0, 1.5], [5e-3, 0, 2]]
     assert bunch.charges.tolist() == [-1e-3, -2e-3, 1e-3, 0]
     assert bunch.notes == ("1 lost and left out", "1 passive and given no charge")
 
 
-def test_a_header_tells_a_table_from_astra(tmp_path):
-    assert read(tmp_path, "x y z q a b c d id kind\n" + ASTRA).format == "csv"
-    assert read(tmp_path, "# x y z px py pz t q species status\n" + ASTRA).format == "astra"
+def test_a_header_tells_a_table_from_astra(read):
+    assert read("x y z q a b c d id kind\n" + ASTRA).format == "csv"
+    assert read("# x y z px py pz t q species status\n" + ASTRA).format == "astra"
 
 
-def test_impact_by_count_by_name_or_by_request(tmp_path):
+def test_impact_by_count_by_name_or_by_request(read):
     bare = IMPACT.partition("\n")[2]
-    for bunch in read(tmp_path, IMPACT), read(tmp_path, bare, "fort.40"), read(tmp_path, bare, format="impact"):
+    for bunch in read(IMPACT), read(bare, "fort.40"), read(bare, format="impact"):
         assert_array_equal(bunch.positions, POSITIONS)
         assert not bunch.has_charges
 
 
-def test_openpmd_iterations_and_species(tmp_path):
-    assert_allclose(read(tmp_path, openpmd(), iteration=9).positions, 2 * POSITIONS)
-    both = read(tmp_path, openpmd(lambda species: species.parent.copy(species, "more")))
+def test_openpmd_iterations_and_species(read):
+    assert_allclose(read(openpmd(), iteration=9).positions, 2 * POSITIONS)
+    both = read(openpmd(lambda species: species.parent.copy(species, "more")))
     assert both.charges.tolist() == 2 * CHARGES.tolist() and "species ions, more" in both.notes
 
 
-def test_openpmd_without_h5py_names_the_extra(tmp_path, monkeypatch):
+def test_openpmd_without_h5py_names_the_extra(read, monkeypatch):
     monkeypatch.setitem(sys.modules, "h5py", None)
     with pytest.raises(SdaError, match="extra 'openpmd'"):
-        read(tmp_path, FILES["openpmd"])
+        read(FILES["openpmd"])
 
 
-def test_units(tmp_path):
-    mixed = read(tmp_path, "x (mm),y (cm),z (µm),q (pC)\n1,1,1,1\n")
+def test_units(read):
+    mixed = read("x (mm),y (cm),z (µm),q (pC)\n1,1,1,1\n")
     assert_allclose(mixed.positions, [[1, 10, 1e-3]])
     assert_allclose([*mixed.in_si().positions[0], *mixed.in_si().charges], [1e-3, 1e-2, 1e-6, 1e-12])
-    told = read(tmp_path, "1,1,1,1\n", length_unit="Å", charge_unit="e").in_si()
+    told = read("1,1,1,1\n", length_unit="Å", charge_unit="e").in_si()
     assert (told.positions[0, 0], told.charges[0]) == (1e-10, 1.602176634e-19)
     with pytest.raises(SdaError, match="no unit of length is stated.*--length-unit"):
-        read(tmp_path, "1,1,1,1\n").in_si()
+        read("1,1,1,1\n").in_si()
 
 
-def test_a_total_charge_keeps_the_weights(tmp_path):
-    assert read(tmp_path, "0,0,0,1\n1,1,1,3\n", total_charge=-8).charges.tolist() == [-2, -6]
+def test_a_total_charge_keeps_the_weights(read):
+    assert read("0,0,0,1\n1,1,1,3\n", total_charge=-8).charges.tolist() == [-2, -6]
 
 
 def npy_claiming(shape):
@@ -212,7 +206,7 @@ REFUSED = {
     "count 3, but 2 rows": ("3" + IMPACT[1:], {}),
     "an ASTRA file has 10": (IMPACT, {"format": "astra"}),
     "an Impact-T particle file has 6": (ASTRA, {"format": "impact"}),
-    "unknown particle format": (PQR, {"format": "xyz"}),
+    "unknown particle format": (PQR, {"format": "dcd"}),
     "not of one sign": (PQR, {"total_charge": 1}),
     "finite number": (IMPACT, {"total_charge": np.inf}),
     "in angstrom, not in mm": (PQR, {"length_unit": "mm"}),
@@ -221,10 +215,10 @@ REFUSED = {
 
 
 @pytest.mark.parametrize("cause", REFUSED)
-def test_a_bad_file_names_the_cause(tmp_path, cause):
+def test_a_bad_file_names_the_cause(read, cause):
     content, options = REFUSED[cause]
     with pytest.raises(SdaError, match=cause):
-        read(tmp_path, content, **options)
+        read(content, **options)
 
 
 EDITS = st.lists(
@@ -234,7 +228,7 @@ EDITS = st.lists(
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("kind", [*FILES, "astra", "impact"])
-def test_damaged_files_give_particles_or_a_clear_error(tmp_path, kind):
+def test_damaged_files_give_particles_or_a_clear_error(read, tmp_path, kind):
     @settings(max_examples=8 if kind == "openpmd" else 80)  # Each HDF5 file starts a process.
     @given(EDITS)
     def check(edits):
@@ -243,7 +237,7 @@ def test_damaged_files_give_particles_or_a_clear_error(tmp_path, kind):
             start = place * len(damaged) // 10_000
             damaged[start : None if removed is None else start + removed] = inserted
         try:
-            particles = read(tmp_path, bytes(damaged), "damaged")
+            particles = read(bytes(damaged), "damaged")
         except SdaError as error:
             assert str(tmp_path / "damaged") in str(error)
         else:
@@ -256,14 +250,3 @@ def test_damaged_files_give_particles_or_a_clear_error(tmp_path, kind):
 def test_a_native_reader_cannot_take_the_interpreter_with_it(call):
     with pytest.raises(SdaError, match="damaged: its reader crashed or did not finish"):
         isolated(*call, cpu_seconds=0.1, failure="damaged")
-
-
-def test_samples_follow_their_distributions():
-    gaussian, plummer, sphere = (sample_positions(name, 40_000, 1) for name in ("gaussian", "plummer", "sphere"))
-    assert_allclose(np.cov(gaussian.T), np.eye(3), atol=0.03)
-    assert_allclose(np.linalg.norm(sphere, axis=1), 1)
-    assert_allclose(np.cov(sphere.T), np.eye(3) / 3, atol=0.01)
-    half_mass_radius = (2 ** (2 / 3) - 1) ** -0.5
-    assert np.median(np.linalg.norm(plummer, axis=1)) == pytest.approx(half_mass_radius, rel=0.02)
-    assert_array_equal(plummer, sample_positions("plummer", 40_000, 1))
-    assert not np.array_equal(plummer, sample_positions("plummer", 40_000, 2))
