@@ -1,5 +1,6 @@
 """CSV and other delimited text, with the columns x, y, z and perhaps others of `columns.SPELLINGS`."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
@@ -8,6 +9,8 @@ from sdalib import SdaError
 from sdalib.plugin import InputFile, Table, read_table
 from sdalib_fmm.files.columns import CHARGE_COLUMNS, SPELLINGS, from_columns, spellings_among
 from sdalib_fmm.files.particles import Particles
+
+_WORDS = re.compile(r"^[^#%!/\n]*[A-Za-z]{2}", re.M)  # outside comments
 
 
 def recognises(file: InputFile) -> bool:
@@ -30,6 +33,8 @@ def read(file: InputFile) -> Particles:
     whole = (table.values == np.round(table.values)).all(axis=0)
     if not table.headings and len(whole) == 4 and whole[0] and not whole[1:].any():
         notes.append("no header, so the first column is taken as x, although it holds whole numbers")
+    elif not table.headings and _WORDS.search(file.text, 0, 4096):
+        notes.append(f"no header, so words are passed over and the numbers taken as {', '.join(table.names)}")
     columns, stated = (
         dict(zip(table.names, table.values.T, strict=True)),
         dict(zip(table.names, table.units, strict=True)),

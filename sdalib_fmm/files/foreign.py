@@ -35,7 +35,7 @@ _TEXT = [
     ),
     ("a LAMMPS dump in YAML", r"^creator: LAMMPS", "write it in the style custom"),
     ("a CFG file of AtomEye", r"\A\s*Number of particles =.*\n(?:.*\n){0,3}H0\(", _AS_XYZ),
-    ("a GRO file of GROMACS", r"\A.*\n *\d+ *\n[ \d]{5}[A-Za-z].{9}[ \d]{4}\d(?: *-?\d+\.\d{3,}){3}", _AS_PQR),
+    ("a GRO file of GROMACS", r"\A.*\n *\d+ *\n[ \d]{5} *[A-Za-z].{5,9}[ \d]{4}\d(?: *-?\d+\.\d{3,}){3}", _AS_PQR),
     (
         "a Tinker XYZ file",
         rf"\A *\d+.*\n(?:(?:{_NUMBER}){{6}} *\n)? +1 +[A-Z]\S*(?: +-?\d+\.\d+){{3}} +\d+ +2\b",

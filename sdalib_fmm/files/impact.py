@@ -62,7 +62,7 @@ def _refuse_lookalikes(
     # A bunch that moves has βγz > 0 throughout, while Impact-Z's differences of γ scatter about zero.
     if width == 9 and momenta[:, 2].min() <= 0:
         raise _impact_z(file, "whose sixth column is not positive throughout")
-    if 0 < np.ptp(positions[:, 2]) and np.abs(positions[:, 2]).max() < 1e-6 * np.ptp(positions[:, :2]):
+    if 0 < np.ptp(positions[:, 2]) < 1e-6 * np.ptp(positions[:, :2]) and np.abs(positions[:, 2]).max() < 1e-5:
         raise SdaValueError(
             f"{file.name} looks like an emitted distribution of OPAL, with times in its fifth column, which is not "
             "read; if it is Impact-T's, say so with --format impact"

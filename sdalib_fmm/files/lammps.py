@@ -10,8 +10,8 @@ from sdalib.plugin import InputFile, SdaValueError, read_rows
 from sdalib_fmm.files.columns import from_columns
 from sdalib_fmm.files.particles import Particles, choose_iteration, with_cell
 
-_START = re.compile(r"^[ \t]*ITEM:[ \t]+(?:TIMESTEP|NUMBER OF|BOX BOUNDS|ATOMS)", re.M)
-_ITEM = re.compile(r"ITEM:[ \t]+(NUMBER OF \w+|BOX BOUNDS|\w+)(.*)")
+_START = re.compile(r"^[^\S\n]*ITEM:[^\S\n]+(?:TIMESTEP|NUMBER|BOX|ATOMS)", re.M)
+_ITEM = re.compile(r"ITEM:[^\S\n]+(NUMBER\sOF\s\w+|BOX\sBOUNDS|\w+)(.*)")
 # Of length, charge and mass, for each style of `units` that has a name for all three here.
 _UNITS = {
     "real": ("angstrom", "e", "amu"),
@@ -70,7 +70,7 @@ def _snapshots(file: InputFile) -> dict[int, dict[str, _Item]]:
     snapshots: dict[int, dict[str, _Item]] = {}
     matches, items = list(_ITEM.finditer(file.text)), {}
     for match, stop in zip(matches, [*(each.start() for each in matches[1:]), len(file.text)], strict=False):
-        items[match[1]] = _Item(match[2].split(), match.end() + 1, stop)
+        items[" ".join(match[1].split())] = _Item(match[2].split(), match.end() + 1, stop)
         if match[1] == "ATOMS":
             snapshots[_whole(file, items["TIMESTEP"]) if "TIMESTEP" in items else len(snapshots)] = items
             items = {name: item for name, item in items.items() if name == "UNITS"}

@@ -9,10 +9,11 @@ from sdalib_fmm.files.columns import from_columns
 from sdalib_fmm.files.particles import Particles, choose_iteration, with_cell
 
 _REAL = r"[-+\u2212]?[\d.,]++(?:[eEdD][-+]?\d+)?"
-_START = re.compile(rf"\s*(\d{{1,12}})[ \t]*\n(.*)\n[ \t]*(\S+)((?:[ \t]+{_REAL}){{3}})(?:[ \t].*)?(?:\n|$)")
-_EXTENDED = re.compile(r'\s*\d+[ \t]*\n.*\bProperties"?\s*=', re.I)
+_BLANK = r"[^\S\n]"
+_START = re.compile(rf"\s*(\d{{1,12}}){_BLANK}*\n(.*)\n{_BLANK}*(\S+)((?:{_BLANK}+{_REAL}){{3}})(?!\S).*")
+_EXTENDED = re.compile(r'\s*\d+[^\S\n]*\n.*\bProperties"?\s*=', re.I)
 _HEADER = re.compile(r"(?=.*\bx\b)(?=.*\by\b)(?=.*\bz\b)", re.I)
-_ROW = re.compile(rf"[ \t]*(?:\S+[ \t]+)?(?:{_REAL}[ \t]*){{3,}}")
+_ROW = re.compile(rf"[^\S\n]*(?:\S+[^\S\n]+)?(?:{_REAL}[^\S\n]*){{3,}}")
 _PAIR = re.compile(r"""(\w++)"?\s*=\s*("(?:\\.|[^"\\])*+"|'[^']*'|\{[^}]*\}|\[(?:[^][]|\[[^][]*\])*+\]|\S+)""")
 _PROPERTY = re.compile(r"([^:]+):([SRIL]):([1-9]\d{0,3})(?::|$)", re.I)
 _CHARGES = ("charge", "charges", "q", "initial_charges")  # computed charges come before the calculation's first guess

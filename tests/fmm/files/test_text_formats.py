@@ -52,6 +52,7 @@ def test_columns_that_are_not_used_are_named(read):
     assert flow.charges.tolist() == [2] and flow.notes == ("not used: u, v, w",)
     labelled = read("x,y,z,q,t\n0,0,0,2,noon\n")
     assert labelled.charges.tolist() == [2] and "'noon' is not a number" in labelled.notes[-1]
+    assert "taken as x, y, z, q" in read("Stars\n0.5 0.5 0.5 1\n").notes[0]
     assert "whole numbers" in read("1 0.5 0.5 0.5\n2 1.5 0.5 0.5\n").notes[0]
 
 
@@ -113,6 +114,12 @@ def test_xyz_has_no_charges(read, title, labels):
 def test_a_table_under_a_count_is_no_xyz(read, top):
     table = read(top + "8 0.0 0.0 0.5\n1 0.5 0.0 -1.5\n", "points.xyz")
     assert (table.format, table.charges.tolist()) == ("csv", [0.5, -1.5])
+
+
+@pytest.mark.parametrize("blank", ["\t", "\u00a0"])
+@pytest.mark.parametrize("text, positions", [(WATER, ATOMS), (SALT, IONS), (DUMP, IONS)], ids=["xyz", "extxyz", "dump"])
+def test_any_blank_parts_the_cells(read, text, positions, blank):
+    assert read(text.replace(" ", blank)).positions.tolist() == positions
 
 
 def test_frames_of_xyz(read):
