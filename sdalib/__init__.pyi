@@ -14,6 +14,7 @@ from sdalib.maps import poisson_bracket as poisson_bracket
 from sdalib.series import Algebra as Algebra
 from sdalib.series import Series as Series
 from sdalib.series import symbols as symbols
+from sdalib.series.branches import where as where
 from sdalib.series.functions import acos as acos
 from sdalib.series.functions import acosh as acosh
 from sdalib.series.functions import asin as asin
@@ -23,6 +24,7 @@ from sdalib.series.functions import atan2 as atan2
 from sdalib.series.functions import atanh as atanh
 from sdalib.series.functions import cbrt as cbrt
 from sdalib.series.functions import cos as cos
+from sdalib.series.functions import cos_sqrt as cos_sqrt
 from sdalib.series.functions import cosh as cosh
 from sdalib.series.functions import erf as erf
 from sdalib.series.functions import erfc as erfc
@@ -33,6 +35,7 @@ from sdalib.series.functions import log as log
 from sdalib.series.functions import log1p as log1p
 from sdalib.series.functions import sin as sin
 from sdalib.series.functions import sinc as sinc
+from sdalib.series.functions import sinc_sqrt as sinc_sqrt
 from sdalib.series.functions import sinh as sinh
 from sdalib.series.functions import sqrt as sqrt
 from sdalib.series.functions import tan as tan

@@ -18,6 +18,10 @@ SPELLINGS = {
     "neg": "-{}",
     "abs": "fabs({})",
     "either": "{} > 0 ? {} : {}",
+    "where": "{0} > 0 ? {1} : {0} <= 0 ? {2} : NAN",
+    "sinc": "{0} == 0 ? 1 : sin({0}) / {0}",
+    "cos_sqrt": "{0} > 0 ? cos(sqrt({0})) : cosh(sqrt(-{0}))",
+    "sinc_sqrt": "{0} == 0 ? 1 : ({0} > 0 ? sin(sqrt({0})) : sinh(sqrt(-{0}))) / sqrt(fabs({0}))",
 }
 
 FUNCTION = """\

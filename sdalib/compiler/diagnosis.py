@@ -8,10 +8,10 @@ from typing import Any
 from sdalib.errors import SdaError, SdaValueError, SdaZeroDivisionError
 from sdalib.graph.nodes import Node
 from sdalib.graph.numbers import inexact
-from sdalib.graph.operations import OPERATIONS, division_by_zero
-from sdalib.graph.walks import topological
+from sdalib.graph.operations import BRANCHES, OPERATIONS, division_by_zero
+from sdalib.graph.walks import evaluated, topological
 
-_PARTIAL = {"div", "sqrt", "log", "log1p", "asin", "acos", "acosh", "atan", "atanh"}
+_PARTIAL = {"div", "sqrt", "log", "log1p", "asin", "acos", "acosh", "atan", "atanh", "provided"}
 
 
 class DomainWarning(RuntimeWarning):
@@ -29,11 +29,9 @@ class Diagnosis:
     def cause(self, point: Mapping[str, float | complex]) -> SdaError | None:
         """The first operation outside its domain on which a result depends, if there is one."""
         values: dict[Node, Any] = {}  # a number, or the error that stands in for it
-        for node in self.order:
-            if node.value is not None:
-                values[node] = inexact(node.value)
-            else:
-                values[node] = point[node.name] if node.op == "symbol" else _value(node, values)
+        evaluated(
+            self.order, lambda node, operands: point.get(node.name) if node.name else _value(node, operands), values
+        )
         error = next((values[root] for root in self.roots if isinstance(values[root], SdaError)), None)
         if isinstance(error, ZeroDivisionError):
             return division_by_zero((node.op, [values[each] for each in node.operands]) for node in self.calls)
@@ -46,20 +44,20 @@ def _is_partial(node: Node) -> bool:
     return node.op in _PARTIAL
 
 
-def _value(node: Node, values: dict[Node, Any]) -> Any:
-    operands = [values[operand] for operand in node.operands]
-    for operand in operands[:1] if node.op == "either" else operands:
-        if isinstance(operand, SdaError):
-            return operand
-        if not cmath.isfinite(operand):
-            return math.nan
+def _value(node: Node, operands: list[Any]) -> Any:
+    if node.value is not None:
+        return inexact(node.value)
+    if node.op not in (*BRANCHES, "provided") and not all(map(cmath.isfinite, operands)):
+        return math.nan
     operation = OPERATIONS[node.op]
     try:
         return ((complex in map(type, operands) and operation.on_complex) or operation.on_reals)(*operands)
+    except SdaError:
+        raise
     except OverflowError:
         return math.inf
     except (ZeroDivisionError, ValueError):
         if node.op == "div" or (node.op == "pow" and operands[0] == 0):
-            return SdaZeroDivisionError()
+            raise SdaZeroDivisionError() from None
         listed = ", ".join(f"{operand:.15g}" for operand in operands)
-        return SdaValueError(f"{node.op}({listed}) is outside the function's domain")
+        raise SdaValueError(f"{node.op}({listed}) is outside the function's domain") from None

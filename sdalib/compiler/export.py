@@ -3,7 +3,7 @@
 import re
 import textwrap
 
-from sdalib.compiler.c_source import c_source
+from sdalib.compiler.c_source import SPELLINGS, c_source
 from sdalib.compiler.routine import batch_module
 from sdalib.compiler.variant import Variant
 from sdalib.errors import SdaValueError
@@ -15,8 +15,8 @@ KINDS = ("c", "llvm", "asm", "object")
 RESERVED_NAMES = {
     *"""auto break case char const continue default do double else enum extern float for goto if inline int long
     register restrict return short signed sizeof static struct switch typedef union unsigned void volatile while
-    main malloc free memcpy memset fabs isfinite sincos int32_t int64_t INFINITY NAN""".split(),
-    *OPERATIONS.keys() - {"add", "mul", "pi", "i", "either", "real", "imag"},
+    main malloc free memcpy memset abs div fabs isfinite sincos int32_t int64_t INFINITY NAN""".split(),
+    *OPERATIONS.keys() - SPELLINGS.keys() - {"pi", "i", "real", "imag", "provided"},
 }
 
 

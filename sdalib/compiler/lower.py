@@ -1,8 +1,10 @@
 """A program as code in an open kernel: straight-line, or a loop over its tape."""
 
+import math
 import operator
 from collections.abc import Callable, Iterator
 
+from sdalib.compiler import waves
 from sdalib.graph.program import Program
 from sdalib.graph.tape import Tape, arity
 from sdalib.native import elementary
@@ -20,8 +22,12 @@ INSTRUCTIONS: dict[str, Callable[..., Value]] = {
     "abs": abs,
     "sqrt": Value.sqrt,
     "either": lambda test, first, second: (test > 0).select(first, second),
+    "where": lambda test, first, second: (test > 0).select(first, (test <= 0).select(second, math.nan)),
 }
-VECTOR_FUNCTIONS = {"exp": elementary.exp, "log": elementary.log, "sin": elementary.sin, "cos": elementary.cos}
+VECTOR_FUNCTIONS: dict[str, Callable[..., Value]] = {
+    **{name: getattr(elementary, name) for name in ("exp", "log", "sin", "cos")},
+    **{name: getattr(waves, name) for name in ("sinc", "cos_sqrt", "sinc_sqrt")},
+}
 
 
 def operate(op: str, *operands: Value) -> Value:

@@ -15,7 +15,7 @@ from sdalib.graph.walks import flatten
 
 # The words of the file, which never change, and what the graph calls them today.
 _FUNCTIONS = """pi sqrt cbrt exp expm1 log log1p sin cos tan asin acos atan atan2 sinh cosh tanh asinh acosh atanh
-    hypot erf erfc abs"""
+    hypot erf erfc abs sinc cos_sqrt sinc_sqrt where provided"""
 _OPERATIONS = {name: name for name in _FUNCTIONS.split()} | {
     "imaginary_unit": "i",
     "add": "add",
@@ -46,6 +46,8 @@ def _written(operation: str, *fields: Any) -> list[Any]:
     if operation != "constant":
         return [_WORDS[operation], *fields]
     (number,) = fields
+    if number != number:
+        return ["not_a_number"]
     if isinstance(number, float | complex):
         return ["float", write_float(number)]
     return ["rational", *(str(n) if abs(n) <= _LARGEST_DECIMAL else hex(n) for n in number.as_integer_ratio())]
@@ -66,6 +68,8 @@ def _node(row: Any, earlier: list[Node]) -> Node:
     match row:
         case ["symbol", str(name), str(domain)] if domain in _DOMAINS and name.isprintable():
             return graph.symbol(name, domain)
+        case ["not_a_number"]:
+            return graph.NAN
         case ["float", number]:
             return graph.constant(read_float(number))
         case ["rational", str(top), str(bottom)] if _INTEGER.fullmatch(top) and _INTEGER.fullmatch(bottom):

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from sdalib.errors import SdaValueError
-from sdalib.graph.nodes import ONE, ZERO, Node, apply, as_node, symbol, unsigned_zero
+from sdalib.graph.nodes import NAN, ONE, ZERO, Node, apply, as_node, symbol, unsigned_zero
 from sdalib.graph.walks import topological
 
 
@@ -92,6 +92,24 @@ def _log(z: Pair) -> Pair:
 def _log1p(z: Pair) -> Pair:
     near = Pair(log1p(z.x * (2 + z.x) + z.y * z.y) / 2, atan2(z.y, 1 + z.x))
     return _where(0.5 - fabs(z.x) - fabs(z.y), near, _log(1 + z))
+
+
+def _sin(z: Pair) -> Pair:
+    return Pair(sin(z.x) * cosh(z.y), cos(z.x) * sinh(z.y))
+
+
+def _cos(z: Pair) -> Pair:
+    return Pair(cos(z.x) * cosh(z.y), -sin(z.x) * sinh(z.y))
+
+
+def _sinc(z: Pair) -> Pair:
+    size = fabs(z.x) + fabs(z.y)
+    return _where(size, _sin(z) / _where(size, z, _pair(1)), _pair(1))
+
+
+def _choice(test: Pair, first: Pair, second: Pair) -> Pair:
+    real_test = either(fabs(test.y), NAN, test.x)
+    return Pair(apply("where", real_test, first.x, second.x), apply("where", real_test, first.y, second.y))
 
 
 def _tanh(z: Pair) -> Pair:
@@ -174,8 +192,11 @@ FORMULAS: dict[str, Callable[..., Pair]] = {
     "expm1": lambda z: Pair(expm1(z.x) * cos(z.y) - 2 * sin(z.y / 2) ** 2, _exp(z).y),
     "log": _log,
     "log1p": _log1p,
-    "sin": lambda z: Pair(sin(z.x) * cosh(z.y), cos(z.x) * sinh(z.y)),
-    "cos": lambda z: Pair(cos(z.x) * cosh(z.y), -sin(z.x) * sinh(z.y)),
+    "sin": _sin,
+    "cos": _cos,
+    "sinc": _sinc,
+    "cos_sqrt": lambda z: _cos(_sqrt(z)),
+    "sinc_sqrt": lambda z: _sinc(_sqrt(z)),
     "tan": lambda z: _tanh(z.turned(1)).turned(-1),
     "sinh": lambda z: Pair(sinh(z.x) * cos(z.y), cosh(z.x) * sin(z.y)),
     "cosh": lambda z: Pair(cosh(z.x) * cos(z.y), sinh(z.x) * sin(z.y)),
@@ -192,6 +213,8 @@ FORMULAS: dict[str, Callable[..., Pair]] = {
     "real": lambda z: _pair(z.x),
     "imag": lambda z: _pair(z.y),
     "either": lambda test, first, second: _where(test.x, first, second),
+    "where": _choice,
+    "provided": lambda check, z: Pair(apply("provided", check.x, z.x), apply("provided", check.x, z.y)),
 }
 _WITH_CUTS = {"pow", "sqrt", "cbrt", "log", "log1p", "asin", "acos", "atan", "asinh", "acosh", "atanh"}
 
@@ -221,7 +244,8 @@ def real_graph(
             if node.op in _WITH_CUTS and not (others and type(node.operands[1].value) is int):
                 first = Pair(unsigned_zero(first.x), unsigned_zero(first.y))
             parts[node] = FORMULAS[node.op](first, *others)
-            is_complex = node.op not in ("abs", "real", "imag")
+            sources = node.operands[node.op in ("where", "provided") :]
+            is_complex = node.op not in ("abs", "real", "imag") and not complex_nodes.isdisjoint(sources)
         else:
             raise SdaValueError(f"{node.op} needs real arguments, not complex ones")
         if is_complex:

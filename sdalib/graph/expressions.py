@@ -82,7 +82,13 @@ def from_symengine(expression: Any) -> Node:
         stack.pop()
         operands = [nodes[_key(argument)] for argument in arguments]
         nodes[_key(current)] = _compound(current, operands) if operands else _atom(current)
-    return nodes[_key(expression)]
+    return _finite(nodes[_key(expression)])
+
+
+def _finite(node: Node) -> Node:
+    if node is graph.NAN:
+        raise SdaValueError("the expression contains nan, which is not a finite number (a division by zero?)")
+    return node
 
 
 def _key(expression: Any) -> tuple[type, Any]:
@@ -90,6 +96,7 @@ def _key(expression: Any) -> tuple[type, Any]:
 
 
 _NAMED_CONSTANTS = {"Pi": graph.PI, "ImaginaryUnit": graph.IMAGINARY_UNIT, "Exp1": apply("exp", 1)}
+_NAMED_CONSTANTS |= {"NaN": graph.NAN, "BooleanTrue": graph.ONE, "BooleanFalse": graph.ZERO}
 _RECIPROCALS = {"cot": "tan", "sec": "cos", "csc": "sin", "coth": "tanh", "sech": "cosh", "csch": "sinh"}
 
 
@@ -111,7 +118,7 @@ def _atom(atom: Any) -> Node:
         return constant(complex(atom))
     if atom.is_Float or kind in ("Constant", "EulerGamma", "Catalan", "GoldenRatio"):
         return constant(float(atom))
-    if kind in ("ComplexInfinity", "Infinity", "NegativeInfinity", "NaN"):
+    if kind in ("ComplexInfinity", "Infinity", "NegativeInfinity"):
         raise SdaValueError(f"the expression contains {atom}, which is not a finite number (a division by zero?)")
     raise SdaValueError(f"the expression contains a {kind}, which is not supported")
 
@@ -120,6 +127,14 @@ def _compound(expression: Any, operands: list[Node]) -> Node:
     name = type(expression).__name__.lower()
     if "infinity" in name:  # SymEngine gives these an argument
         return _atom(expression)
+    if name == "piecewise":
+        result = graph.NAN
+        for value, condition in reversed(list(zip(operands[::2], operands[1::2], strict=True))):
+            result = apply("where", condition, value, result)
+        return result
+    if name == "strictlessthan":  # a condition is a number that is positive where it holds
+        return operands[1] - operands[0]
+    operands = list(map(_finite, operands))
     if name in ("add", "mul"):
         # SymEngine's order of terms varies; ours fixes the rounding and the key in the code cache.
         operands.sort(key=lambda node: (node.op == "constant", node.digest))
@@ -151,6 +166,10 @@ _FORMULAS: dict[str, Callable[..., Expression]] = {
     "log1p": lambda a: symengine.log(1 + a),
     "hypot": lambda a, b: symengine.sqrt(a**2 + b**2),
     "abs": symengine.Abs,
+    "sinc": lambda a: symengine.sin(a) / a,
+    "cos_sqrt": lambda u: symengine.cos(symengine.sqrt(u)),
+    "sinc_sqrt": lambda u: symengine.sin(symengine.sqrt(u)) / symengine.sqrt(u),
+    "where": lambda test, first, second: symengine.Piecewise((first, symengine.Lt(0, test)), (second, True)),
     "real": lambda a: (a + symengine.conjugate(a)) / 2,
     "imag": lambda a: (a - symengine.conjugate(a)) / (2 * symengine.I),
 }
@@ -159,6 +178,8 @@ _FORMULAS: dict[str, Callable[..., Expression]] = {
 def _formula(node: Node, operands: list[Expression]) -> Expression:
     if node.op == "symbol":
         return engine_symbol(node.name, node.domain)
+    if node is graph.NAN:
+        return symengine.nan
     if node.op == "constant":
         exact = type(node.value) is Fraction
         return symengine.Rational(*node.value.as_integer_ratio()) if exact else symengine.sympify(node.value)
@@ -166,7 +187,18 @@ def _formula(node: Node, operands: list[Expression]) -> Expression:
         # SymEngine's power is the principal root; ours is the real one.
         (a,), third = operands, symengine.Rational(1, 3)
         return a * symengine.Abs(a) ** (third - 1) if node.domain == "real" else a**third
+    if node.op in ("cos_sqrt", "sinc_sqrt") and node.domain != "complex":
+        return _real_wave(node, *operands)
     return (_FORMULAS.get(node.op) or getattr(engine, node.op))(*operands)
+
+
+def _real_wave(node: Node, u: Expression) -> Expression:
+    """cos_sqrt or sinc_sqrt, without the root of a negative number."""
+    root, is_cosine = symengine.sqrt(-u), node.op == "cos_sqrt"
+    above, below = _FORMULAS[node.op](u), symengine.cosh(root) if is_cosine else symengine.sinh(root) / root
+    if node.operands[0].domain == "positive" or node.value is not None:
+        return above if node.operands[0].domain == "positive" else below
+    return symengine.Piecewise((above, symengine.Lt(0, u)), (below, symengine.Lt(u, 0)), (1, True))
 
 
 def _terms(expression: Expression) -> tuple[Expression, ...]:
@@ -187,9 +219,10 @@ def _convert(
     """Write each node from its operands. Where `write` gives up, so do the node's users."""
     done: dict[Node, _Written] = {}
     for node in topological(roots):
-        operands = node.operands[1:2] if node.op == "either" else node.operands
+        is_hidden = node.op in ("either", "provided")
+        operands = node.operands[1:2] if is_hidden else node.operands
         if all(operand in done for operand in operands):
-            written = done[operands[0]] if node.op == "either" else write(node, [done[each] for each in operands])
+            written = done[operands[0]] if is_hidden else write(node, [done[each] for each in operands])
             if written is not None:
                 done[node] = written
     return [done[root].expression if root in done else None for root in roots]

@@ -5,6 +5,7 @@ Equal subexpressions are one object, so sharing is never lost and `is` compares.
 """
 
 import cmath
+import math
 import numbers
 import weakref
 import zlib
@@ -13,8 +14,8 @@ from fractions import Fraction
 from typing import Any
 
 from sdalib.errors import SdaValueError, SdaZeroDivisionError
-from sdalib.graph.numbers import MAX_CONSTANT_BITS, Number, bits, exact_power, exact_root, inexact, python_number
-from sdalib.graph.operations import OPERATIONS, calculate
+from sdalib.graph.numbers import MAX_CONSTANT_BITS, Number, bits, exact_power, exact_root, python_number
+from sdalib.graph.operations import BRANCHES, OPERATIONS, calculate
 
 DOMAINS = ("real", "positive", "complex")
 
@@ -103,6 +104,8 @@ def constant(value: Any) -> Node:
     """The node of a number: an int, a Fraction, a float or a complex."""
     if type(value) is not int and type(value) is not float:
         value = python_number(value)
+    if value != value:
+        return NAN
     key = ("constant", type(value), value)
     node = _interned.find(key)
     if node is None:
@@ -132,6 +135,8 @@ def _is_exact(node: Node) -> bool:
 
 
 def _domain(op: str, operands: tuple[Node, ...]) -> str:
+    if op in ("where", "provided"):
+        return max((operand.domain for operand in operands[1:]), key=("positive", "real", "complex").index)
     domains = {operand.domain for operand in operands}
     if "complex" in domains:
         return "real" if op in ("abs", "real", "imag") else "complex"
@@ -159,6 +164,7 @@ def _make(op: str, *operands: Node) -> Node:
 
 
 ZERO, ONE, MINUS_ONE, HALF = constant(0), constant(1), constant(-1), constant(Fraction(1, 2))
+NAN = _interned.create(("constant", float, "nan"), (), math.nan, "real", zlib.crc32(b"nan"))
 PI, IMAGINARY_UNIT = _make("pi"), _make("i")
 
 
@@ -263,7 +269,7 @@ _ARITHMETIC: dict[str, Callable[..., Node]] = {"add": add, "mul": multiply, "div
 _ZERO_AT_ZERO = "cbrt expm1 log1p sin tan asin atan sinh tanh asinh atanh erf".split()
 _EXACT_VALUES = {
     **{(name, ZERO): ZERO for name in _ZERO_AT_ZERO},
-    **{(name, ZERO): ONE for name in ("exp", "cos", "cosh", "erfc")},
+    **{(name, ZERO): ONE for name in ("exp", "cos", "cosh", "erfc", "sinc", "cos_sqrt", "sinc_sqrt")},
     **{(name, ONE): ZERO for name in ("log", "acos", "acosh")},
 }
 
@@ -283,8 +289,13 @@ def _special_value(op: str, first: Node, *others: Node) -> Node | None:
     """A simpler form of a function's value, if one is known."""
     if op == "sqrt":
         return power(first, HALF)
-    if op == "either" and first.value is not None:
-        return others[0] if inexact(first.value).real > 0 else others[1]
+    if op in BRANCHES and first.value is not None:
+        return chosen(op, first.value, *others)
+    if op in BRANCHES and others[0] is others[1]:
+        return others[0]
+    if op == "provided" and first.value is not None:
+        calculate(op, first.value, 0)
+        return others[0]
     if op in ("real", "imag") and first.domain != "complex":
         return first if op == "real" else ZERO
     if op == "abs" and first.domain != "complex" and (first.domain == "positive" or first.value is not None):
@@ -301,6 +312,12 @@ def _special_value(op: str, first: Node, *others: Node) -> Node | None:
     if op in ("sin", "cos") and rest is PI and _is_exact(factor) and 2 * factor.value % 1 == 0:
         return (ZERO, ONE, ZERO, MINUS_ONE)[(int(2 * factor.value) + (op == "cos")) % 4]
     return _EXACT_VALUES.get((op, first))
+
+
+def chosen(op: str, test: Number, first: Any, second: Any) -> Any:
+    """The operand that one of the BRANCHES gives for this number."""
+    choice = calculate(op, (test > 0) if isinstance(test, int | Fraction) else test, 1, 0)
+    return first if choice == 1 else second if choice == 0 else NAN
 
 
 def unsigned_zero(scalar: Scalar) -> Node:

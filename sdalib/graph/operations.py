@@ -53,6 +53,37 @@ def _either(test: Any, first: Any, second: Any) -> Any:
     return first if test.real > 0 else second
 
 
+def _where(test: Any, first: Any, second: Any) -> Any:
+    if test.imag:
+        raise SdaValueError(f"where needs a real test, not {_listed([test])}")
+    return first if test.real > 0 else second if test.real <= 0 else math.nan
+
+
+def _provided(check: Any, value: Any) -> Any:
+    if cmath.isnan(check):
+        raise SdaValueError(CHOSE_NAN)
+    return value
+
+
+def _sinc(x: float) -> float:
+    return math.sin(x) / x if x else 1.0
+
+
+def _complex_sinc(z: complex) -> complex:
+    return cmath.sin(z) / z if z else 1 + 0j
+
+
+def _cos_sqrt(u: float) -> float:
+    return math.cos(math.sqrt(u)) if u > 0 else math.cosh(math.sqrt(-u))
+
+
+def _sinc_sqrt(u: float) -> float:
+    root = math.sqrt(abs(u))
+    return math.sinh(root) / root if u < 0 else _sinc(root)
+
+
+CHOSE_NAN = "where chose NaN, which cannot be a coefficient of a series"
+BRANCHES = ("either", "where")  # an error in the operand that these do not choose is no error
 _IN_MATH_AND_CMATH = "sqrt exp log sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh".split()
 
 # A real operand outside the real domain is an error; complex operands take the principal branch.
@@ -69,6 +100,9 @@ OPERATIONS: dict[str, Operation] = {
     "log1p": Operation(1, math.log1p, _complex_log1p),
     "erf": Operation(1, math.erf, _complex_erf),
     "erfc": Operation(1, math.erfc, _complex_erfc),
+    "sinc": Operation(1, _sinc, _complex_sinc),
+    "cos_sqrt": Operation(1, _cos_sqrt, lambda z: cmath.cos(cmath.sqrt(z))),
+    "sinc_sqrt": Operation(1, _sinc_sqrt, lambda z: _complex_sinc(cmath.sqrt(z))),
     "atan2": Operation(2, math.atan2),
     "hypot": Operation(2, math.hypot),
     "abs": Operation(1, abs, abs),
@@ -76,6 +110,10 @@ OPERATIONS: dict[str, Operation] = {
     "imag": Operation(1, lambda x: 0.0, lambda z: z.imag),
     # Two formulas for one quantity: the first is the closed form, the second is accurate where test <= 0.
     "either": Operation(3, _either, _either),
+    # Two quantities: the first where test > 0, the second where test <= 0.
+    "where": Operation(3, _where, _where),
+    # The second operand, but only where the first one has a value.
+    "provided": Operation(2, _provided, _provided),
 }
 
 # Where a function has a value but no derivative. A Taylor coefficient divides by zero there.
@@ -103,6 +141,8 @@ def calculate(name: str, *values: Number) -> float | complex:
         raise SdaValueError(f"{name} needs real arguments, not {_listed(numbers)}")
     try:
         return function(*numbers)
+    except SdaValueError:
+        raise
     except ZeroDivisionError:
         raise SdaZeroDivisionError("division by zero") from None
     except OverflowError:

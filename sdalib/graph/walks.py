@@ -1,11 +1,11 @@
 """Walks over the expression graph. None recurses, so a graph may have any depth."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
-from sdalib.errors import SdaValueError, SdaZeroDivisionError
-from sdalib.graph.nodes import IMAGINARY_UNIT, ONE, ZERO, Node, Scalar, apply, as_node, constant, symbol
-from sdalib.graph.operations import division_by_zero
+from sdalib.errors import SdaError, SdaValueError, SdaZeroDivisionError
+from sdalib.graph.nodes import IMAGINARY_UNIT, NAN, ONE, ZERO, Node, Scalar, apply, as_node, chosen, constant, symbol
+from sdalib.graph.operations import BRANCHES, division_by_zero
 
 
 def topological(roots: Iterable[Node], *, into_numbers: bool = True) -> list[Node]:
@@ -35,22 +35,42 @@ def free_symbols(roots: Iterable[Node]) -> dict[str, Node]:
     return dict(sorted(found.items()))
 
 
+def evaluated(order: Iterable[Node], value_of: Callable[[Node, list[Any]], Any], results: dict[Node, Any]) -> None:
+    """Fill `results` with `value_of(node, the results of its operands)`, or with the SdaError that stands in for it.
+
+    An error passes to the users of a node. Only BRANCHES get one as an operand, since they may choose the other.
+    """
+    failures = False
+    for node in order:
+        operands = [results[operand] for operand in node.operands] if node.value is None else []
+        needed = (operands[:1] if node.op in BRANCHES else operands) if failures else ()
+        try:
+            results[node] = next((x for x in needed if isinstance(x, SdaError)), None) or value_of(node, operands)
+        except SdaError as error:
+            results[node], failures = error, True
+
+
 def substitute(roots: Sequence[Node], values: Mapping[str, Scalar]) -> list[Node]:
     """`roots` with the symbols named in `values` replaced, all at once. Numbers fold as far as they go."""
     replacements = {name: as_node(value) for name, value in values.items()}
-    new: dict[Node, Node] = {}
-    for node in topological(roots, into_numbers=False):
+
+    def replaced(node: Node, operands: list[Any]) -> Any:
         if node.op == "symbol":
-            new[node] = _checked(node, replacements.get(node.name, node))
-        elif node.value is not None:
-            new[node] = node
-        else:
-            operands = tuple([new[operand] for operand in node.operands])
-            try:
-                new[node] = node if operands == node.operands else apply(node.op, *operands)
-            except SdaZeroDivisionError:
-                done = (each for each in new if each.value is None)
-                raise division_by_zero((each.op, [new[x].value for x in each.operands]) for each in done) from None
+            return _checked(node, replacements.get(node.name, node))
+        if node.value is not None or tuple(operands) == node.operands:
+            return node
+        if node.op in BRANCHES and operands[0].value is not None:
+            return chosen(node.op, operands[0].value, *operands[1:])
+        return apply(node.op, *(NAN if isinstance(x, SdaError) else x for x in operands))
+
+    new: dict[Node, Any] = {}
+    evaluated(topological(roots, into_numbers=False), replaced, new)
+    for root in roots:
+        if isinstance(new[root], SdaZeroDivisionError):
+            calls = (each for each in new if each.value is None and type(new[each]) is Node)
+            raise division_by_zero((each.op, [getattr(new[x], "value", None) for x in each.operands]) for each in calls)
+        if isinstance(new[root], SdaError):
+            raise new[root]
     return [new[root] for root in roots]
 
 
@@ -76,6 +96,9 @@ def _split(node: Node, operands: list[tuple[Node, Node]]) -> tuple[Node, Node]:
     if node.op == "exp":
         ((a, b),) = operands
         return apply("exp", a) * apply("cos", b), apply("exp", a) * apply("sin", b)
+    if node.op in ("where", "provided"):
+        real, imaginary = (apply(node.op, node.operands[0], *part) for part in zip(*operands[1:], strict=True))
+        return real, imaginary
     if node.op in ("add", "mul", "div", "pow"):
         (a, b), (c, d) = operands
         if node.op == "add":

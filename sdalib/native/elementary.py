@@ -54,7 +54,8 @@ HALF_PI_PARTS = (1.5707963267341256, 6.077100506303966e-11, 2.0222662487111665e-
 LARGEST_ANGLE = 1e6
 
 
-def _polynomial(x: Value, coefficients: Sequence[float]) -> Value:
+def polynomial(x: Value, coefficients: Sequence[float]) -> Value:
+    """Horner's rule; the lowest power comes first."""
     total: Any = coefficients[-1]
     for coefficient in reversed(coefficients[:-1]):
         total = total * x + coefficient
@@ -76,7 +77,7 @@ def exp(x: Value) -> Value:
     x = (-limit).max(limit.min(x))  # past the limit the result is 0 or infinite; NaN passes through
     k, exponent = _nearest_integer(x * (1 / math.log(2)))
     r = x - k * precision.ln2_head - k * precision.ln2_tail
-    result = 1 + (r + r * r * _polynomial(r, precision.exp_fit))
+    result = 1 + (r + r * r * polynomial(r, precision.exp_fit))
     half = exponent >> 1
     for part in (half, exponent - half):  # two factors reach the subnormals and infinity
         result = result * ((part + precision.bias) << precision.fraction_bits).bitcast(x.type.scalar)
@@ -94,7 +95,7 @@ def log(x: Value) -> Value:
     k = subnormal.select(k - bits, k)
     s, half_square = f / (2 + f), 0.5 * f * f
     # 2 s = f - f²/2 + s f²/2, so the rounding of s touches only small terms.
-    small = s * (half_square + s * s * _polynomial(s * s, precision.log_fit)) + k * precision.ln2_tail
+    small = s * (half_square + s * s * polynomial(s * s, precision.log_fit)) + k * precision.ln2_tail
     result = k * precision.ln2_head + (f + (small - half_square))
     not_positive = (x == 0).select(x.kernel.value(-math.inf, x.type), math.nan)
     return (x > 0).select((x < math.inf).select(result, x), not_positive)
@@ -119,8 +120,8 @@ def _sinusoid(name: str, x: Value, quarter_turns: int) -> Value:
         tail = tail + (before - r - k * part)
     z = r * r
     rough_cosine = 1 - 0.5 * z
-    sine = r + (r * z * _polynomial(z, SINE_FIT) + tail * rough_cosine)
-    cosine = rough_cosine + (1 - rough_cosine - 0.5 * z + (z * z * _polynomial(z, COSINE_FIT) - r * tail))
+    sine = r + (r * z * polynomial(z, SINE_FIT) + tail * rough_cosine)
+    cosine = rough_cosine + (1 - rough_cosine - 0.5 * z + (z * z * polynomial(z, COSINE_FIT) - r * tail))
     quadrant = quadrant + quarter_turns
     value = ((quadrant & 1) == 0).select(sine, cosine)
     result, large = x.kernel.variable(((quadrant & 2) == 0).select(value, -value)), abs(x) > LARGEST_ANGLE

@@ -1,7 +1,7 @@
 """The arithmetic operators, for every kind of coefficient. An operand is a series or the result of `as_scalar`."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Any, TypeVar
 
@@ -99,6 +99,15 @@ def quotient_integral(a: AnySeries, b: AnySeries, y0: Any) -> AnySeries:
     if a._kind is not b._kind or type(y0) is not float:
         a, b, y0 = same_kind((a, b, as_scalar(y0)))
     return b._like(b._kind.recur(b._data, y0, 1, -1, b._constant, a._data))
+
+
+def polynomial_about(a: AnySeries, coefficients: Sequence[Any]) -> AnySeries:
+    """The sum of coefficients[n] (a - a_0)^n."""
+    step = a._like(a._kind.with_constant(a._data, 0), settle=False)
+    result = as_series(0, a)
+    for coefficient in reversed(coefficients):
+        result = with_constant(multiply(result, step), as_scalar(coefficient))
+    return result
 
 
 def differential(a: AnySeries) -> AnySeries:

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from sdalib.errors import SdaTypeError
+from sdalib.errors import SdaTypeError, SdaValueError
 from sdalib.graph.expressions import is_expression, to_node, to_symengine
-from sdalib.graph.nodes import Node, apply, as_node
+from sdalib.graph.nodes import Node, apply
+from sdalib.graph.numbers import python_number
 from sdalib.graph.operations import calculate
 from sdalib.series.arithmetic import remembered
-from sdalib.series.scalars import as_scalar, is_scalar, sinc_coefficients
+from sdalib.series.scalars import as_scalar, call, is_scalar
 from sdalib.series.storage import Stored
 
 FUNCTIONS: dict[str, Callable[..., Any]] = {}  # by the name of the graph's operation
@@ -30,27 +31,54 @@ def extended(on_series: Callable[..., Any]) -> Callable[..., Any]:
         a = operands[0]
         if arity == 1 and isinstance(a, Stored):
             return recording(a) if a._origin else on_series(a)
+        if arity == 1 and type(a) is float:
+            return call(name, a)
         if not all(isinstance(operand, Stored) or is_scalar(operand) for operand in operands):
             return _on_arrays(name, operands)
         if any(isinstance(operand, Stored) for operand in operands):
-            return recording(*(operand if isinstance(operand, Stored) else as_scalar(operand) for operand in operands))
+            return recording(*(_operand(name, operand) for operand in operands))
         return _on_scalars(name, operands)
 
     FUNCTIONS[name] = function
     return function
 
 
+def _operand(name: str, operand: Any) -> Any:
+    if isinstance(operand, Stored):
+        return operand
+    is_branch = name == "where" and isinstance(operand, float | np.floating)  # it may be NaN if it is not chosen
+    return float(operand) if is_branch else as_scalar(operand)
+
+
 def _on_scalars(name: str, scalars: tuple[Any, ...]) -> Any:
-    nodes = [to_node(scalar) for scalar in scalars]
-    if name == "sinc":
-        result = as_node(sinc_coefficients(nodes[0], 0)[0])
-    elif any(type(scalar) is Node or is_expression(scalar) for scalar in scalars):
-        result = apply(name, *nodes)
-    else:
-        return calculate(name, *(node.value for node in nodes))
     if any(map(is_expression, scalars)):
-        return to_symengine([result])[0]
-    return result if Node in map(type, scalars) else result.value + 0.0
+        return to_symengine([apply(name, *map(to_node, scalars))])[0]
+    return apply(name, *scalars) if Node in map(type, scalars) else calculate(name, *map(python_number, scalars))
+
+
+def _sinc(a: Any, sine: Any = np.sin) -> Any:
+    return np.divide(sine(a), a, out=np.ones_like(a + 0.0), where=a != 0)
+
+
+def _of_root(circular: Callable[[Any], Any], hyperbolic: Callable[[Any], Any], u: Any) -> Any:
+    if u.dtype.kind == "c":
+        return circular(np.sqrt(u))
+    root = np.sqrt(np.abs(u + 0.0))
+    return np.where(u < 0, hyperbolic(np.where(u < 0, root, 0)), circular(root))
+
+
+def _where(test: Any, a: Any, b: Any) -> Any:
+    if test.imag.any():
+        raise SdaValueError("where needs a real test, not a complex one")
+    return np.where(test.real > 0, a, np.where(test.real <= 0, b, np.nan))
+
+
+_ON_ARRAYS: dict[str, Callable[..., Any]] = {
+    "sinc": _sinc,
+    "cos_sqrt": functools.partial(_of_root, np.cos, np.cosh),
+    "sinc_sqrt": functools.partial(_of_root, _sinc, functools.partial(_sinc, sine=np.sinh)),
+    "where": _where,
+}
 
 
 def _on_arrays(name: str, operands: tuple[Any, ...]) -> Any:
@@ -61,8 +89,8 @@ def _on_arrays(name: str, operands: tuple[Any, ...]) -> Any:
             raise SdaTypeError(f"{name} takes series, numbers, arrays or expressions, not {type(operand).__name__}")
     if any(array.dtype == object for array in arrays):
         return np.frompyfunc(FUNCTIONS[name], len(arrays), 1)(*arrays)
-    if name == "sinc":
-        return np.divide(np.sin(arrays[0]), arrays[0], out=np.ones_like(arrays[0] + 0.0), where=arrays[0] != 0)
+    if name in _ON_ARRAYS:
+        return _ON_ARRAYS[name](*arrays)
     is_complex = any(array.dtype.kind == "c" for array in arrays)
     if hasattr(np, name) and (not is_complex or name not in ("cbrt", "atan2", "hypot")):
         return getattr(np, name)(*arrays)

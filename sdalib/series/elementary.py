@@ -10,6 +10,7 @@ from sdalib.series.dispatch import extended
 from sdalib.series.series import Series
 
 Values: TypeAlias = NDArray[Any] | Sequence[Scalar | Series]
+Operand: TypeAlias = Values | Scalar | Series
 
 
 class Unary(Protocol):
@@ -35,7 +36,18 @@ class Binary(Protocol):
     @overload
     def __call__(self, a: float, b: float, /) -> float: ...
     @overload
-    def __call__(self, a: Values | Scalar | Series, b: Values | Scalar | Series, /) -> Any: ...
+    def __call__(self, a: Operand, b: Operand, /) -> Any: ...
+
+
+class Ternary(Protocol):
+    """As `Unary`, with three arguments."""
+
+    @overload
+    def __call__(self, test: Series, a: Series | Scalar, b: Series | Scalar, /) -> Series: ...
+    @overload
+    def __call__(self, test: float, a: float, b: float, /) -> float: ...
+    @overload
+    def __call__(self, test: Operand, a: Operand, b: Operand, /) -> Any: ...
 
 
 def elementary(on_series: Callable[[Series], Series]) -> Unary:
@@ -45,4 +57,9 @@ def elementary(on_series: Callable[[Series], Series]) -> Unary:
 
 def binary(on_series: Callable[[Series, Series], Series]) -> Binary:
     """Make a function of two series public."""
+    return extended(on_series)
+
+
+def ternary(on_series: Callable[[Any, Any, Any], Series]) -> Ternary:
+    """Make a function public of whose three operands one or more are series."""
     return extended(on_series)

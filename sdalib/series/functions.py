@@ -15,13 +15,15 @@ from sdalib.series.arithmetic import (
     describe,
     differential,
     exponential,
+    polynomial_about,
     quotient_integral,
     scaled_power,
 )
 from sdalib.series.elementary import binary, elementary
-from sdalib.series.scalars import as_scalar, call, quotient, sinc_coefficients, value_of
+from sdalib.series.scalars import as_scalar, call, quotient, value_of
 from sdalib.series.series import Series
 from sdalib.series.storage import aligned, as_series
+from sdalib.series.taylor import cos_sqrt_coefficients, sinc_coefficients
 
 _HALF, _THIRD = Fraction(1, 2), Fraction(1, 3)
 
@@ -278,7 +280,17 @@ def erfc(a: Series) -> Series:
 @elementary
 def sinc(a: Series) -> Series:
     """sin(a) / a, also where the constant part is zero. (NumPy's `sinc(a)` is `sinc(pi * a)`.)"""
-    result, step = as_series(0, a), a.with_constant(0)
-    for coefficient in reversed(sinc_coefficients(a._constant, a.algebra.order)):
-        result = result * step + coefficient
-    return result
+    return polynomial_about(a, sinc_coefficients(a._constant, a.algebra.order))
+
+
+@elementary
+def cos_sqrt(u: Series) -> Series:
+    """cos(sqrt(u)), which is regular at 0, and is cosh(sqrt(-u)) below it."""
+    return polynomial_about(u, cos_sqrt_coefficients(u._constant, u.algebra.order))
+
+
+@elementary
+def sinc_sqrt(u: Series) -> Series:
+    """sin(sqrt(u)) / sqrt(u), which is regular at 0, and is sinh(sqrt(-u)) / sqrt(-u) below it."""
+    cosine = cos_sqrt_coefficients(u._constant, u.algebra.order + 1)  # its derivative is -1/2 of this function
+    return polynomial_about(u, [-2 * n * coefficient for n, coefficient in enumerate(cosine) if n])

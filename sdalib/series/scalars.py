@@ -65,28 +65,6 @@ def quotient(a: Any, b: Any) -> Any:
     return plain(Fraction(a, b) if type(a) is int and type(b) is int else a / b)
 
 
-def sinc_coefficients(a0: Any, order: int) -> list[Any]:
-    """The Taylor coefficients c of sinc at `a0`, from those of the sine: a_0 c_n + c_(n-1) = s_n.
-
-    Solving upwards is the closed form, but is stable only for n up to about 2 |a_0|; downwards is stable beyond.
-    """
-    waves = [call("sin", a0), call("cos", a0)]
-    sines, factorial = [], 1
-    for n in range(3 * order + 30):
-        factorial *= max(n, 1)
-        sines.append(waves[n % 2] * Fraction((-1) ** (n // 2), factorial))
-    if value_of(a0) == 0:
-        return sines[1 : order + 2]
-    size = call("abs", a0)
-    divisor = call("either", size, a0, 1)
-    upwards, downwards = [0], [0]
-    for sine in sines[: order + 1]:
-        upwards.append(quotient(sine - upwards[-1], divisor))
-    for sine in reversed(sines[1:]):
-        downwards.append(sine - a0 * downwards[-1])
-    return [call("either", size - Fraction(n, 2), upwards[n + 1], downwards[-1 - n]) for n in range(order + 1)]
-
-
 def expressions(scalars: Sequence[Any]) -> list[Any]:
     """Symbolic coefficients as users get them."""
     return to_symengine([as_node(scalar) for scalar in scalars])

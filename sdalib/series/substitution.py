@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from sdalib.errors import SdaTypeError, SdaValueError
-from sdalib.graph.nodes import Node, apply, as_node, plain
-from sdalib.graph.walks import substitute, topological
+from sdalib.errors import SdaError, SdaTypeError, SdaValueError
+from sdalib.graph.nodes import NAN, Node, apply, chosen, plain
+from sdalib.graph.operations import BRANCHES
+from sdalib.graph.walks import evaluated, substitute, topological
 from sdalib.series.arithmetic import power
 from sdalib.series.dispatch import FUNCTIONS
 from sdalib.series.origins import origin_of
-from sdalib.series.scalars import as_scalar, is_scalar
+from sdalib.series.scalars import as_scalar, is_scalar, value_of
 from sdalib.series.storage import AnySeries, Stored, check_same_algebra, node_terms, same_kind
 
 _ON_SERIES: dict[str, Callable[..., Any]] = {
@@ -122,24 +123,29 @@ def expand_nodes(algebra: Any, roots: Sequence[Node], values: Mapping[str, Any])
     is_numeric = len(given) == len(names) and not any(
         type(value) is Node or (isinstance(value, Stored) and value.is_symbolic) for value in given
     )
+
+    def expanded(node: Node, operands: list[Any]) -> Any:
+        return _apply(node.op, operands, is_numeric) if operands else values.get(node.name, node)
+
     results: dict[Node, Any] = {}
-    for node in order:
-        if node.operands and node.value is None:
-            results[node] = _apply(node.op, [results[operand] for operand in node.operands], is_numeric)
-        else:
-            results[node] = values.get(node.name, node) if node.op == "symbol" else node
+    evaluated(order, expanded, results)
+    if error := next((results[root] for root in roots if isinstance(results[root], SdaError)), None):
+        raise error
     series = [x if isinstance(x, Stored) else algebra.constant(x) for x in map(results.__getitem__, roots)]
     return [x._as_numeric() if is_numeric else x for x in series]
 
 
 def _apply(op: str, operands: list[Any], is_numeric: bool) -> Any:
+    if op in BRANCHES:
+        number = value_of(getattr(operands[0], "_constant", operands[0]))
+        if number is not None:
+            return chosen(op, number, *operands[1:])
+        operands = [NAN if isinstance(x, SdaError) else x for x in operands]
     like = next((operand for operand in operands if isinstance(operand, Stored)), None)
     if like is None:
         return apply(op, *operands)
-    if op == "either":
-        test, closed_form, other = operands
-        number = as_node(test._constant if isinstance(test, Stored) else test).value
-        return closed_form if number is None or number.real > 0 else other
+    if op in ("either", "provided"):
+        return operands[1]
     if is_numeric:
         operands = [like._algebra.constant(x)._as_numeric() if _is_fraction(x) else plain(x) for x in operands]
     return (_ON_SERIES.get(op) or FUNCTIONS[op])(*operands)

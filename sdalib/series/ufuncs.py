@@ -29,7 +29,8 @@ def log10(a: AnySeries) -> AnySeries:
 def _by_ufunc_name() -> dict[str, Callable[..., Any]]:
     """The functions that NumPy or SciPy has under the same meaning."""
     named = {getattr(np, name, function).__name__: function for name, function in FUNCTIONS.items()}
-    del named["sinc"]
+    for name in ("sinc", "cos_sqrt", "sinc_sqrt", "where"):
+        del named[name]
     return named | {"fabs": FUNCTIONS["abs"], "exp2": exp2, "log2": log2, "log10": log10}
 
 

@@ -131,3 +131,33 @@ def test_numpy_arithmetic_on_object_arrays():
     assert np.arctan2(1.0, 2 + x) == sda.atan2(1.0, 2 + x)
     assert np.square(1 + x) == np.power(1 + x, 2) and np.reciprocal(1 + x) == 1 / (1 + x) and np.abs(x - 1) == 1 - x
     assert_close(np.log10(10 + x), sda.log(10 + x) / math.log(10))
+
+
+def wave_coefficient(name, n, u):
+    """Of cos_sqrt or sinc_sqrt at u, by the hypergeometric series."""
+    m = 2 * n + (name == "sinc_sqrt")
+    with mpmath.workdps(40):
+        size = mpmath.hyp0f1(n + (1.5 if name == "sinc_sqrt" else 0.5), -mpmath.mpmathify(u) / 4)
+        return complex((-1) ** n * size / mpmath.factorial(m))
+
+
+@pytest.mark.parametrize("mode", MODES)
+@pytest.mark.parametrize("name", ["cos_sqrt", "sinc_sqrt"])
+def test_functions_of_a_root_are_regular_at_zero_and_below(name, mode):
+    for u in (0.0, 1e-200, 1e-6, -1e-6, 0.99, 1.01, -1.01, 17.0, -17.0, 50.0, -160.0, 1e4, -1e4, 3 + 30j, 0j):
+        expected = [wave_coefficient(name, n, u) for n in range(ORDER + 1)]
+        np.testing.assert_allclose(computed(mode, lambda a: getattr(sda, name)(a + x), u), expected, rtol=1e-12)
+
+
+@pytest.mark.parametrize("name", ["cos_sqrt", "sinc_sqrt"])
+def test_functions_of_a_root_on_numbers_arrays_and_expressions(name):
+    points, k, function = [0.0, 1e-9, -0.3, 1.0, -1.0, 1.5, -7.0, 30.0, -500.0], sda.symbols("k"), getattr(sda, name)
+    expected = [wave_coefficient(name, 0, u).real for u in points]
+    read = [float(function(k).subs({k: u})) for u in points]
+    for actual in (
+        list(map(function, points)),
+        function(np.array(points)),
+        sda.compile(function(k), [k])(points),
+        read,
+    ):
+        np.testing.assert_allclose(actual, expected, rtol=3e-15)
