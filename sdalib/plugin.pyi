@@ -1,6 +1,7 @@
 from sdalib.compiler import inline as inline
 from sdalib.errors import SdaTypeError as SdaTypeError
 from sdalib.errors import SdaValueError as SdaValueError
+from sdalib.formats.isolation import isolated as isolated
 from sdalib.formats.output import whole_file as whole_file
 from sdalib.formats.table import Table as Table
 from sdalib.formats.table import read_rows as read_rows

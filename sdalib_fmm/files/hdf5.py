@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sdalib.plugin import InputFile, SdaValueError
-from sdalib_fmm.files.isolation import isolated
+from sdalib.plugin import InputFile, SdaValueError, isolated
 from sdalib_fmm.files.particles import Particles, check_claimed_count
 
 # Whether the root group is of a format, and the particles of that group, its file's name and an iteration.

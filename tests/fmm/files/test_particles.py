@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sdalib import SdaError
+from sdalib.plugin import isolated
 from sdalib_fmm import read_particles
-from sdalib_fmm.files.isolation import isolated
 
 ROWS = np.array([[1.5, -2, 3, 0.5], [-104.25, -105.5, 1006.125, -1]])
 POSITIONS, CHARGES = ROWS[:, :3], ROWS[:, 3]

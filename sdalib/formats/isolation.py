@@ -8,8 +8,7 @@ import sys
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from sdalib import SdaError
-from sdalib.plugin import SdaValueError
+from sdalib.errors import SdaError, SdaValueError
 
 T = TypeVar("T")
 
