@@ -1,21 +1,28 @@
 """COSY Infinity's DA vectors, as its WRITE prints them. Several in a row are a map."""
 
+import re
 from collections.abc import Iterator
 from decimal import ROUND_DOWN, Context, Decimal
 
-from sdalib.formats.listing import Listing, content_lines
+from sdalib.formats.listing import Line, Listing, content_lines, with_common_order
 from sdalib.formats.vectors import numbered_rows, read_vectors
 
 _HEADING = "     I  COEFFICIENT            ORDER EXPONENTS"
 _ZERO = "     ALL COMPONENTS ZERO"
+_LENGTH = re.compile(r"L\s+[-+]?\d*\.\d+([eEdD][-+]\d+)?")  # the procedure WM begins each map with it
 
 
 def recognises(text: str) -> bool:
     return _HEADING.strip() in text or _ZERO.strip() in text
 
 
-def read(text: str) -> Listing:
-    return read_vectors(content_lines(text))
+def read(text: str) -> list[Listing]:
+    maps: list[list[Line]] = [[]]
+    for line in content_lines(text):
+        if _LENGTH.fullmatch(line.text) and any(each.is_rule() for each in maps[-1]):
+            maps.append([])
+        maps[-1].append(line)
+    return with_common_order([read_vectors(lines) for lines in maps])
 
 
 def write(listing: Listing) -> Iterator[str]:

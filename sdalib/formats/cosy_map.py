@@ -1,4 +1,7 @@
-"""COSY Infinity's map table, as its PM prints it: a column for each output, then one digit for each exponent."""
+"""COSY Infinity's map table, as its PM prints it: a column for each output, then one digit for each exponent.
+
+A file may hold several tables, each closed by a line of dashes.
+"""
 
 import re
 import warnings
@@ -6,31 +9,40 @@ from collections.abc import Iterator
 
 from sdalib.errors import SdaValueError
 from sdalib.formats.cosy import fortran_general
-from sdalib.formats.listing import Line, Listing, content_lines
+from sdalib.formats.listing import Line, Listing, content_lines, cut_short, with_common_order
 
 _TOUCHING = re.compile(r"(?<=[\d.])(?=-\d?\.)")  # a negative number can fill its 14 columns
+_NO_COUNT = re.compile(r"0\d+|1000+")
 
 
 def recognises(text: str) -> bool:
-    first = next((line for line in content_lines(text) if not line.is_caption()), None)
-    if first is None:
+    lines = [line for line in content_lines(text) if not line.is_caption()]
+    rows = [line for line in lines if not line.is_rule()]
+    if not rows:
         return False
-    *numbers, exponents = _words(first)
-    return bool(numbers) and exponents.isdigit() and all("." in number for number in numbers)
+    *numbers, exponents = _words(rows[0])
+    if not numbers or not exponents.isdigit() or not all("." in number for number in numbers):
+        return False
+    # Any table can end in a column of whole numbers. This one has dashes after it, or digits that no count has.
+    closed = any(line.is_rule() and line.number > rows[0].number for line in lines)
+    return closed or any(_NO_COUNT.fullmatch(row.text.split()[-1]) for row in rows)
 
 
-def read(text: str) -> Listing:
-    listing = Listing(is_map=True)
-    closed = False
+def read(text: str) -> list[Listing]:
+    """Each table is a map. Only a table that stands alone may lack its line of dashes."""
+    listings: list[Listing] = []
+    opening = None
     for line in content_lines(text):
-        if not listing.components and line.is_caption():
-            continue
-        if closed:
-            raise line.unexpected("the file to end after the table's line of dashes")
-        closed = line.is_rule()
-        if not closed:
-            _read_row(line, listing)
-    return listing
+        if line.is_rule():
+            opening = None
+        elif opening or not line.is_caption():
+            if not opening:
+                opening = line
+                listings.append(Listing(is_map=True))
+            _read_row(line, listings[-1])
+    if opening and len(listings) > 1:
+        raise cut_short(f"no line of dashes closes the table that starts on line {opening.number}")
+    return with_common_order(listings)
 
 
 def _read_row(line: Line, listing: Listing) -> None:

@@ -12,7 +12,7 @@ def recognises(text: str) -> bool:
     return bool(_HEADING.search(text))
 
 
-def read(text: str) -> Listing:
+def read(text: str) -> list[Listing]:
     listing = Listing()
     heading = None
     for line in content_lines(text):
@@ -37,7 +37,7 @@ def read(text: str) -> Listing:
     if heading and reached < length and not ends_in_blank_line(text):
         raise cut_short(f"it ends before the {length} coefficients that line {heading.number} announces")
     listing.is_map = len(listing.components) > 1
-    return listing
+    return [listing]
 
 
 def _order(heading: Line, variables: int, full_length: int) -> int:

@@ -11,12 +11,12 @@ _OPENING = re.compile(r"\[\[\[\s*(\S+)\s+(vector|matrix):?", re.IGNORECASE)
 recognises = has_vectors
 
 
-def read(text: str) -> Listing:
+def read(text: str) -> list[Listing]:
     lines = list(content_lines(text))
     start = next((index for index, line in enumerate(lines) if not line.is_caption() or has_vectors(line.text)), 0)
     opening = _OPENING.fullmatch(lines[start].text) if lines else None
     if not opening:
-        return read_vectors(lines)
+        return [read_vectors(lines)]
     if opening[2].lower() == "matrix":
         raise lines[start].error("this is a matrix; only a series or a vector of series can be read")
     stated = lines[start].count(opening[1])
@@ -28,7 +28,7 @@ def read(text: str) -> Listing:
     if len(listing.components) != stated:
         raise lines[start].error(f"the vector claims {stated} components, but has {len(listing.components)}")
     listing.is_map = True
-    return listing
+    return [listing]
 
 
 def write(listing: Listing) -> Iterator[str]:

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from sdalib.errors import SdaValueError
@@ -20,17 +20,31 @@ _DECIMAL = re.compile(r"\d\.|\.\d")
 
 @dataclass
 class Listing:
-    """The content of a file. What the format does not record is None."""
+    """A series or a map in a file. What the format does not record is None."""
 
     components: list[Terms] = field(default_factory=list)
     is_map: bool = False
-    variable_count: int | None = None
+    variable_count: int | None = None  # with the parameters
     order: int | None = None
     names: Sequence[str] | None = None
+    parameter_count: int = 0  # the last variables, which have an order of their own
+    parameter_order: int = 0
+    about_orbit: bool = False  # the variables may be deviations from an orbit, and the constants its end
+    notes: list[str] = field(default_factory=list)  # what the reader left out, for a warning
 
     def nodes(self) -> list[Node]:
         """The symbolic coefficients."""
         return [value for terms in self.components for value in terms.values() if isinstance(value, Node)]
+
+    def begin(
+        self, header: "Line", order: int, variable_count: int, parameter_count: int = 0, parameter_order: int = 0
+    ) -> None:
+        """Start a component whose `header` states its algebra."""
+        stated = order, variable_count, parameter_count, parameter_order
+        if self.components and stated != (self.order, self.variable_count, self.parameter_count, self.parameter_order):
+            raise header.error("the order or the number of variables differs from that of the first component")
+        self.order, self.variable_count, self.parameter_count, self.parameter_order = stated
+        self.components.append({})
 
     def add(self, line: "Line", exponents: Exponents, coefficient: Any, component: int = -1) -> None:
         """Record a term that `line` gives, after checking it against those before it."""
@@ -40,6 +54,8 @@ class Listing:
             raise line.error(f"expected {self.variable_count} exponents, not {len(exponents)}; is the file cut short?")
         if self.order is not None and sum(exponents) > self.order:
             raise line.error(f"this term has order {sum(exponents)}, above the header's {self.order}")
+        if self.parameter_count and sum(exponents[-self.parameter_count :]) > self.parameter_order:
+            raise line.error(f"this term is above the header's order in the parameters, {self.parameter_order}")
         if exponents in self.components[component]:
             raise line.error("an earlier term has the same exponents")
         self.components[component][exponents] = coefficient
@@ -78,18 +94,34 @@ class Line:
     def is_rule(self, mark: str = "-") -> bool:
         return len(self.text) >= 4 and not self.text.strip(mark)
 
-    def term(self) -> tuple[Exponents, float]:
+    def coefficient(self, words: list[str]) -> tuple[float | complex, list[str]]:
+        """The number that `words` begin with, which may have an imaginary part beside it, and the words after it."""
+        if len(words) > 1 and "." in words[1]:
+            return complex(self.real(words[0]), self.real(words[1].removesuffix("i"))), words[2:]
+        return self.real(words[0] if words else ""), words[1:]
+
+    def check_order(self, exponents: Exponents, order: int) -> None:
+        if sum(exponents) != order or not exponents:
+            raise self.error(f"the exponents do not add up to the order, {order}")
+
+    def term(self, *, allow_complex: bool = False) -> tuple[Exponents, float | complex]:
         """Read the row that DACE, COSY and PTC share: a counter, the coefficient, its order and its exponents."""
         words = self.text.split()
         if len(words) < 4 or not words[0].isdigit():
             raise self.unexpected("a counter, a coefficient, an order and exponents")
-        order, exponents = self.count(words[2]), tuple(map(self.count, words[3:]))
-        if sum(exponents) != order or any(len(word) > 2 and word[0] == "0" for word in words[3:]):
+        value, (degree, *powers) = self.coefficient(words[1:]) if allow_complex else (self.real(words[1]), words[2:])
+        order, exponents = self.count(degree), tuple(map(self.count, powers))
+        if sum(exponents) != order or any(len(word) > 2 and word[0] == "0" for word in powers):
             # COSY and PTC print pairs in two columns each, so an exponent above 9 touches its partner.
-            exponents = tuple(int(part) for word in words[3:] for part in (word[:-2], word[-2:]) if part)
-        if sum(exponents) != order:
-            raise self.error(f"the exponents do not add up to the order, {order}")
-        return exponents, self.real(words[1])
+            exponents = tuple(int(part) for word in powers for part in (word[:-2], word[-2:]) if part)
+        self.check_order(exponents, order)
+        return exponents, value
+
+
+def with_common_order(listings: list[Listing]) -> list[Listing]:
+    """Listings that state no order, at the highest order of their terms: one run wrote them all."""
+    order = max((sum(key) for listing in listings for terms in listing.components for key in terms), default=0)
+    return [replace(listing, order=order) for listing in listings]
 
 
 def content_lines(text: str, comments: str = "!#") -> Iterator[Line]:

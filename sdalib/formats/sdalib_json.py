@@ -17,7 +17,7 @@ def recognises(text: str) -> bool:
     return text.lstrip().startswith("{") or '"sdalib"' in text
 
 
-def read(text: str) -> Listing:
+def read(text: str) -> list[Listing]:
     document = _parse(text)
     if not isinstance(document, dict) or document.get("format") != "sdalib":
         raise SdaValueError('this JSON was not saved by sdalib: it lacks "format": "sdalib"')
@@ -39,7 +39,7 @@ def read(text: str) -> Listing:
         except SdaError as error:
             raise SdaValueError(f"component {number}, term {len(terms) + 1}: {error}") from None
         listing.components.append(terms)
-    return listing
+    return [listing]
 
 
 def _parse(text: str) -> Any:

@@ -11,6 +11,7 @@ from sdalib.series.storage import array_of, check_same_algebra, same_kind
 from sdalib.series.substitution import compose
 
 Components = Sequence[Series]
+Entry = Any
 
 
 def as_list(values: Any, what: str) -> list[Any]:
