@@ -8,8 +8,8 @@ import numpy as np
 
 from sdalib.errors import SdaValueError
 from sdalib.maps.components import Components, degree_norms, stack
-from sdalib.maps.matrices import numeric
 from sdalib.series import Series
+from sdalib.series.matrices import numeric
 from sdalib.series.scalars import whole_number
 
 Rate = Callable[[Any, Components], list[Series]]

@@ -8,10 +8,10 @@ import numpy as np
 from sdalib.errors import SdaTypeError, SdaValueError
 from sdalib.maps.components import Components, has_constant, linear_part, stack, substitute
 from sdalib.maps.extrapolation import adaptive
-from sdalib.maps.matrices import numeric
 from sdalib.maps.symplectic import along, hamiltonian_field
 from sdalib.maps.taylor_map import TaylorMap
 from sdalib.series import Series
+from sdalib.series.matrices import numeric
 from sdalib.series.scalars import whole_number
 from sdalib.series.storage import check_same_algebra
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from sdalib.errors import SdaValueError
 from sdalib.graph.nodes import PI, apply, as_node
-from sdalib.maps.matrices import as_nodes, numeric
 from sdalib.maps.symplectic import symplectic_form
+from sdalib.series.matrices import as_nodes, numeric
 
 ROUNDING = 1e-14
 MODULUS_TOLERANCE = 1e-6  # a Jordan block's eigenvalues are off by the root of the rounding error

@@ -12,13 +12,12 @@ import numpy as np
 
 from sdalib.errors import SdaValueError
 from sdalib.graph.nodes import IMAGINARY_UNIT, PI, Node, apply
-from sdalib.maps import matrices
 from sdalib.maps.components import Components, at_origin, has_constant, linear_part, stack, substitute, transform
 from sdalib.maps.lie import exponential
 from sdalib.maps.linear_optics import linear_normal_form, resonance, symplectic_inverse
 from sdalib.maps.symplectic import canonical_part, require_symplectic
 from sdalib.maps.taylor_map import TaylorMap
-from sdalib.series import Algebra, Series
+from sdalib.series import Algebra, Series, matrices
 from sdalib.series.functions import atan, cos, sin
 from sdalib.series.series import from_array
 from sdalib.series.storage import node_terms

@@ -3,7 +3,6 @@
 import numpy as np
 
 from sdalib.errors import SdaValueError
-from sdalib.maps import matrices
 from sdalib.maps.components import (
     Components,
     at_origin,
@@ -14,7 +13,7 @@ from sdalib.maps.components import (
     substitute,
     transform,
 )
-from sdalib.series import Series
+from sdalib.series import Series, matrices
 from sdalib.series.origins import remember_each
 
 NEWTON_STEPS = 100

@@ -6,8 +6,8 @@ import numpy as np
 
 from sdalib.errors import SdaValueError
 from sdalib.maps.components import Components, combine, degree_norms, stack
-from sdalib.maps.matrices import probes
 from sdalib.series import Series
+from sdalib.series.matrices import probes
 from sdalib.series.series import from_array
 
 TOLERANCE = 1e-6  # relative; maps read from files may have only seven digits

@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike
 
 from sdalib.errors import SdaTypeError, SdaValueError
 from sdalib.graph.expressions import Expression
-from sdalib.maps import matrices, solving, symplectic
+from sdalib.maps import solving, symplectic
 from sdalib.maps.components import as_components, as_list, linear_part, stack, substitute, transform
-from sdalib.series import Algebra, Series, display
+from sdalib.series import Algebra, Series, display, matrices
 from sdalib.series.algebra import check_algebra
 from sdalib.series.scalars import as_scalar, expressions, is_scalar, object_array, whole_number
 from sdalib.series.substitution import substitute_in
