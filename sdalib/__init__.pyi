@@ -8,7 +8,10 @@ from sdalib.formats.series_files import load as load
 from sdalib.formats.series_files import save as save
 from sdalib.maps import NormalForm as NormalForm
 from sdalib.maps import TaylorMap as TaylorMap
+from sdalib.maps import dragt_finn as dragt_finn
+from sdalib.maps import driving_terms as driving_terms
 from sdalib.maps import lie_exp as lie_exp
+from sdalib.maps import lie_log as lie_log
 from sdalib.maps import normal_form as normal_form
 from sdalib.maps import poisson_bracket as poisson_bracket
 from sdalib.series import Algebra as Algebra

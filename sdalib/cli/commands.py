@@ -109,11 +109,15 @@ def convert(
         Option("--to", metavar="FORMAT", help="json, dace, cosy or cosy-map.  [default: by OUTPUT's suffix]"),
     ] = None,
     source_format: Annotated[
-        str | None, Option("--from", metavar="FORMAT", help="One of those, cpptpsa or ptc.  [default: recognised]")
+        str | None,
+        Option("--from", metavar="FORMAT", help="One of those, cpptpsa, ptc, fpp or gtpsa.  [default: recognised]"),
     ] = None,
     variables: Annotated[str | None, Option("--vars", metavar="X,Y,...", help="Name the variables.")] = None,
     order: Annotated[int | None, Option(metavar="N", help="Truncate at this order, or raise the order to it.")] = None,
     settings: Settings = None,
+    index: Annotated[
+        int | None, Option(metavar="N", help="Of a file with several maps, take this one, from 0.")
+    ] = None,
 ) -> None:
     """Convert a series or a map from one file format to another.
 
@@ -124,7 +128,7 @@ def convert(
     """
     from sdalib.cli import converting
 
-    converting.run(source, target, source_format, to, variables, order, settings or [])
+    converting.run(source, target, source_format, to, variables, order, settings or [], index)
 
 
 def info(

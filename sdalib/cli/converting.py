@@ -16,17 +16,27 @@ def run(
     variables: str | None,
     order: int | None,
     settings: list[str],
+    index: int | None,
 ) -> None:
     if not (target_format or target == "-" or series_files.format_of_name(target)):
         raise SdaValueError(f"the name {target} does not tell the format; add --to json, dace, cosy or cosy-map")
-    series_files.save(target, load(InputFile(source), source_format, variables, order, settings), format=target_format)
+    series_files.save(
+        target, load(InputFile(source), source_format, variables, order, settings, index), format=target_format
+    )
 
 
 def load(
-    file: InputFile, format: str | None, variables: str | None, order: int | None, settings: list[str]
+    file: InputFile,
+    format: str | None,
+    variables: str | None,
+    order: int | None,
+    settings: list[str],
+    index: int | None = None,
 ) -> Series | TaylorMap:
     """The series or map in `file`, after `--vars`, `--order` and `--set`."""
-    value = series_files.read(file, format, None if variables is None else options.variable_names(variables), order)
+    value = series_files.read(
+        file, format, None if variables is None else options.variable_names(variables), order, index
+    )
     if not settings:
         return value
     return value.subs(options.settings(settings, symbols_of(value)))

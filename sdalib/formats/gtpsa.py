@@ -95,7 +95,7 @@ def _listing(printout: _Printout) -> Listing:
             listing.components.pop()
         if len(listing.components) != printout.stated:
             raise printout.announced.error(
-                f"the map claims {printout.stated} components, but has {len(listing.components)}; is the file cut short?"
+                f"the map has {len(listing.components)} of its {printout.stated} components; is the file cut short?"
             )
     return listing
 

@@ -130,7 +130,9 @@ def _values(
         algebras = [algebra or _algebra(listing, names, order) for listing in listings]
         size = sum(len(listing.components) * each.size for listing, each in zip(listings, algebras, strict=True))
         if size > MAX_COEFFICIENTS:
-            raise SdaValueError(f"its components have {size:,} coefficients together; the limit is {MAX_COEFFICIENTS:,}")
+            raise SdaValueError(
+                f"its components have {size:,} coefficients together; the limit is {MAX_COEFFICIENTS:,}"
+            )
         values = list(map(_value, listings, algebras))
     except SdaError as error:
         raise SdaValueError(f"{file.name}{',' if str(error).startswith('line') else ':'} {error}") from None

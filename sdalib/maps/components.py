@@ -1,17 +1,20 @@
 """What `TaylorMap` does with its components, as functions of plain sequences of series of one algebra."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from fractions import Fraction
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from sdalib.errors import SdaTypeError, SdaValueError
 from sdalib.series import Algebra, Series
+from sdalib.series.annotations import Scalar
+from sdalib.series.series import from_array
 from sdalib.series.storage import array_of, check_same_algebra, same_kind
 from sdalib.series.substitution import compose
 
 Components = Sequence[Series]
-Entry = Any
+Entry: TypeAlias = Series | Scalar  # a scalar stands for a constant series
 
 
 def as_list(values: Any, what: str) -> list[Any]:
@@ -55,6 +58,36 @@ def has_constant(series: Series) -> bool:
 def degree_norms(algebra: Algebra, rows: np.ndarray) -> np.ndarray:
     """The largest magnitude of each degree among numeric `rows` of coefficients."""
     return np.maximum.reduceat(abs(rows).reshape(-1, algebra.size).max(axis=0), algebra._monomials.starts[:-1])
+
+
+def select(f: Series, chosen: np.ndarray) -> Series:
+    """The terms of the monomials for which `chosen` is true."""
+    return from_array(f.algebra, np.where(chosen, array_of(f), 0))
+
+
+def up_to_degree(components: Components, degree: int) -> list[Series]:
+    """The terms up to that degree, which does not count the algebra's own parameters."""
+    algebra = components[0].algebra
+    return [
+        select(f, algebra._monomials.exponents[:, : state_count(algebra)].sum(axis=1) <= degree) for f in components
+    ]
+
+
+def times_degree(f: Series, count: int, power: int) -> Series:
+    """Each term times its degree in the first `count` variables, to the power 1 or -1. Degree zero drops out."""
+    degrees = f.algebra._monomials.exponents[:, :count].sum(axis=1)
+    factors = np.array([0, *(Fraction(n) ** power for n in range(1, f.algebra.order + 1))], object)
+    return from_array(f.algebra, array_of(f) * (factors if f.is_symbolic else factors.astype(float))[degrees])
+
+
+def state_count(algebra: Algebra) -> int:
+    """The number of variables before the parameters that have an order of their own."""
+    return len(algebra.names)
+
+
+def with_variables(algebra: Algebra, names: Sequence[str], order: int) -> Algebra:
+    """An algebra of other variables, whose last ones are the same parameters."""
+    return Algebra(names, order)
 
 
 def combine(weights: Sequence[Any], components: Components) -> Series:

@@ -1,12 +1,12 @@
 """Lie operators: `:f: g` is the Poisson bracket [f, g], and exp(:f:) is a symplectic map."""
 
 import math
-from typing import Any
+from typing import overload
 
 import numpy as np
 
 from sdalib.errors import SdaTypeError, SdaValueError
-from sdalib.maps.components import Components, has_constant, linear_part, stack, substitute
+from sdalib.maps.components import Components, has_constant, linear_part, stack, state_count, substitute
 from sdalib.maps.extrapolation import adaptive
 from sdalib.maps.symplectic import along, hamiltonian_field
 from sdalib.maps.taylor_map import TaylorMap
@@ -18,7 +18,11 @@ from sdalib.series.storage import check_same_algebra
 SCALED_TERMS = 16  # for an operator of norm 1/2, the next term is below 1e-19
 
 
-def poisson_bracket(f: Series, g: Series | TaylorMap, *, planes: int | None = None) -> Any:
+@overload
+def poisson_bracket(f: Series, g: Series, *, planes: int | None = None) -> Series: ...
+@overload
+def poisson_bracket(f: Series, g: TaylorMap, *, planes: int | None = None) -> TaylorMap: ...
+def poisson_bracket(f: Series, g: Series | TaylorMap, *, planes: int | None = None) -> Series | TaylorMap:
     """[f, g], the sum over planes of ∂f/∂q ∂g/∂p - ∂f/∂p ∂g/∂q; for a map g, that of each component.
 
     The first 2 * planes variables are (q1, p1, q2, p2, ...). By default, as many as pair up among the components of
@@ -30,7 +34,11 @@ def poisson_bracket(f: Series, g: Series | TaylorMap, *, planes: int | None = No
     return along(field, g) if isinstance(g, Series) else TaylorMap([along(field, series) for series in g])
 
 
-def lie_exp(f: Series, g: Series | TaylorMap | None = None, *, planes: int | None = None) -> Any:
+@overload
+def lie_exp(f: Series, g: Series, *, planes: int | None = None) -> Series: ...
+@overload
+def lie_exp(f: Series, g: TaylorMap | None = None, *, planes: int | None = None) -> TaylorMap: ...
+def lie_exp(f: Series, g: Series | TaylorMap | None = None, *, planes: int | None = None) -> Series | TaylorMap:
     """exp(:f:) g = g + [f, g] + [f, [f, g]] / 2 + ...; without g, the map of the canonical variables.
 
     That map is the flow of the Hamiltonian -f over unit time, and exp(:f:) g is `g @ lie_exp(f)`. The polynomial f is
@@ -45,7 +53,7 @@ def lie_exp(f: Series, g: Series | TaylorMap | None = None, *, planes: int | Non
 def _field(f: Series, g: Series | TaylorMap | None, planes: int | None) -> list[Series]:
     if not isinstance(f, Series) or not isinstance(g, Series | TaylorMap | None):
         raise SdaTypeError(f"expected a series, then a series or a map, not {type(f).__name__} and {type(g).__name__}")
-    most = len(f.algebra.names) // 2
+    most = state_count(f.algebra) // 2
     if g is not None:
         check_same_algebra(f, g if isinstance(g, Series) else g[0])
     if planes is None:

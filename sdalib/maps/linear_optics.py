@@ -1,10 +1,10 @@
-"""The normal form of a symplectic matrix: M = A R A⁻¹, where R turns each plane by its tune.
+"""The normal form of a matrix: M = A R A⁻¹, where R turns each plane by its tune, and shrinks it if M is damped.
 
 R takes (q, p) to (q cos μ + p sin μ, p cos μ - q sin μ), with μ = 2π Q. Each plane's own block of A has the
 Courant-Snyder form [[√β, 0], [-α/√β, 1/√β]], up to a factor when the planes are coupled.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,15 @@ from sdalib.series.matrices import as_nodes, numeric
 
 ROUNDING = 1e-14
 MODULUS_TOLERANCE = 1e-6  # a Jordan block's eigenvalues are off by the root of the rounding error
+
+
+class Modes(NamedTuple):
+    """Numbers, or for a symbolic matrix, nodes."""
+
+    basis: np.ndarray  # A
+    inverse: np.ndarray
+    tunes: list[Any]
+    rates: list[Any] | None  # a turn multiplies each amplitude by exp(-rate); None for a symplectic matrix
 
 
 def symplectic_inverse(matrix: np.ndarray) -> np.ndarray:
@@ -34,48 +43,63 @@ def resonance(multiples: Any, harmonic: int | None, reason: str) -> SdaValueErro
     )
 
 
-def linear_normal_form(matrix: np.ndarray) -> tuple[np.ndarray, list[Any]]:
-    """A and the tunes. Symbolic entries give closed forms, which hold wherever the map is stable."""
+def linear_normal_form(matrix: np.ndarray, damped: bool) -> Modes:
+    """Symbolic entries give closed forms, which hold wherever the map is stable."""
     planes, values = len(matrix) // 2, numeric(matrix)
     coupling = np.kron(1 - np.eye(planes), np.ones((2, 2))) > 0
     coupled = matrix[coupling].astype(bool).any()
     if values is not None and coupled:
-        return _by_eigenvectors(values)
+        return _by_eigenvectors(values, damped)
     if not coupled:
-        basis, tunes = _by_planes(as_nodes(matrix))
-    elif planes == 2:
+        basis, tunes, rates = _by_planes(as_nodes(matrix), damped)
+    elif planes == 2 and not damped:
         decoupling = _edwards_teng(as_nodes(matrix))
-        basis, tunes = _by_planes(symplectic_inverse(decoupling) @ matrix @ decoupling)
+        basis, tunes, rates = _by_planes(symplectic_inverse(decoupling) @ matrix @ decoupling, damped)
         basis = decoupling @ basis
     else:
-        raise SdaValueError("a symbolic linear part has a closed normal form only for two coupled planes; use numbers")
-    if values is None:
-        return basis, tunes
-    return np.asarray(numeric(basis)), [float(tune.value) for tune in tunes]
+        raise SdaValueError(
+            "a symbolic linear part with coupling has a closed normal form only for two planes and no damping; "
+            "use numbers, and parameters for their changes"
+        )
+    if values is not None:
+        basis = np.asarray(numeric(basis))
+        tunes, rates = ([float(node.value) for node in nodes] for nodes in (tunes, rates))
+    return Modes(basis, symplectic_inverse(basis), tunes, rates or None)
 
 
-def _by_planes(matrix: np.ndarray) -> tuple[np.ndarray, list[Any]]:
-    """Each diagonal block is [[cos μ + α sin μ, β sin μ], [-γ sin μ, cos μ - α sin μ]], with β > 0 and βγ = 1 + α²."""
-    basis, tunes = as_nodes(np.zeros(matrix.shape, int)), []
+def _by_planes(matrix: np.ndarray, damped: bool) -> tuple[np.ndarray, list[Any], list[Any]]:
+    """Each diagonal block is exp(-rate) [[cos μ + α sin μ, β sin μ], [-γ sin μ, cos μ - α sin μ]], with βγ = 1 + α²."""
+    basis, tunes, rates = as_nodes(np.zeros(matrix.shape, int)), [], []
     for plane in range(len(matrix) // 2):
         block = np.s_[2 * plane : 2 * plane + 2, 2 * plane : 2 * plane + 2]
         (a, b), (c, d) = matrix[block]
         cosine, alpha_sine = (a + d) / 2, (a - d) / 2
         sine_squared = -b * c - alpha_sine**2
         if sine_squared.value is not None and cosine.value is not None:
-            _require_stable(plane, cosine.value, sine_squared.value, ROUNDING * (1 + alpha_sine.value**2))
+            size = cosine.value**2 + abs(sine_squared.value) if damped else 1
+            _require_stable(plane, cosine.value, sine_squared.value, ROUNDING * (size + alpha_sine.value**2))
         beta = apply("abs", b) / apply("sqrt", sine_squared)
         sine, root_beta = b / beta, apply("sqrt", beta)
         basis[block] = [[root_beta, as_node(0)], [-alpha_sine / sine / root_beta, 1 / root_beta]]
         tunes.append((1 + apply("atan2", -sine, -cosine) / PI) / 2)
-    return basis, tunes
+        if damped:
+            rates.append(apply("log", a * d - b * c) / -2)
+    return basis, tunes, rates
 
 
 def _require_stable(plane: int, cosine: float, sine_squared: float, rounding: float) -> None:
-    if sine_squared < -rounding:
+    if sine_squared > rounding:
+        return
+    largest = abs(cosine) + max(-sine_squared, 0) ** 0.5
+    if largest < 1 - MODULUS_TOLERANCE:
+        raise _overdamped(plane)
+    if sine_squared < -rounding and largest > 1 + ROUNDING:
         raise SdaValueError(f"the map is unstable in plane {plane + 1}: half the trace is {float(cosine):.9g}")
-    if sine_squared <= rounding:
-        raise _edge_of_stability(plane, cosine)
+    raise _edge_of_stability(plane, cosine)
+
+
+def _overdamped(plane: int) -> SdaValueError:
+    return SdaValueError(f"plane {plane + 1} has no tune: it is damped without oscillating")
 
 
 def _edge_of_stability(plane: int, eigenvalue: float) -> SdaValueError:
@@ -95,22 +119,29 @@ def _edwards_teng(matrix: np.ndarray) -> np.ndarray:
     return np.block([[diagonal, c], [-symplectic_inverse(c), diagonal]])
 
 
-def _by_eigenvectors(matrix: np.ndarray) -> tuple[np.ndarray, list[Any]]:
-    """The columns of A are Re v and Im v, for eigenvectors M v = exp(iμ) v with v* S v = 2i."""
+def _by_eigenvectors(matrix: np.ndarray, damped: bool) -> Modes:
+    """The columns of A are Re v and Im v, for eigenvectors M v = exp(iμ - rate) v with v* S v = 2i."""
     planes = len(matrix) // 2
     form = symplectic_form(planes)
     eigenvalues, vectors = np.linalg.eig(matrix)
     for eigenvalue, vector in sorted(zip(eigenvalues, vectors.T, strict=True), key=lambda pair: -abs(pair[0])):
-        plane = int(abs(vector).argmax()) // 2
-        if abs(eigenvalue) > 1 + MODULUS_TOLERANCE:
+        plane, is_real = int(abs(vector).argmax()) // 2, eigenvalue.imag**2 <= ROUNDING * abs(eigenvalue) ** 2
+        if abs(eigenvalue) > 1 + MODULUS_TOLERANCE and (is_real or not damped):
             raise SdaValueError(f"the map is unstable in plane {plane + 1}: |eigenvalue| = {abs(eigenvalue):.9g}")
-        if eigenvalue.imag**2 <= ROUNDING:
-            raise _edge_of_stability(plane, eigenvalue.real)
+        if is_real:
+            raise (
+                _overdamped(plane)
+                if abs(eigenvalue) < 1 - MODULUS_TOLERANCE
+                else _edge_of_stability(plane, eigenvalue.real)
+            )
 
     modes: list[np.ndarray] = []
-    for vector in vectors.T[eigenvalues.imag > 0]:
-        # Equal eigenvalues leave the vectors free to overlap.
-        for mode in modes:
+    upper = eigenvalues[eigenvalues.imag > 0]
+    for eigenvalue, vector in zip(upper, vectors.T[eigenvalues.imag > 0], strict=True):
+        # Equal eigenvalues leave the vectors free to overlap. With damping, other vectors overlap and must stay so.
+        for mode in (
+            mode for mode, own in zip(modes, upper, strict=False) if not damped or abs(own - eigenvalue) < 1e-12
+        ):
             vector = vector - mode * (mode.conj() @ form @ vector) / 2j + mode.conj() * (mode @ form @ vector) / 2j
         area = vector.real @ form @ vector.imag
         if abs(area) < MODULUS_TOLERANCE * (abs(vector) @ abs(form) @ abs(vector)) or area == 0:
@@ -125,5 +156,8 @@ def _by_eigenvectors(matrix: np.ndarray) -> tuple[np.ndarray, list[Any]]:
         shares[index, :] = shares[:, plane] = -np.inf
         mode = modes[index] * np.exp(-1j * np.angle(modes[index][2 * plane]))
         basis[:, 2 * plane], basis[:, 2 * plane + 1] = mode.real, mode.imag
-    turned = symplectic_inverse(basis) @ matrix @ basis
-    return basis, (np.arctan2(turned.diagonal(1)[::2], turned.diagonal()[::2]) / (2 * np.pi) % 1).tolist()
+    inverse = np.linalg.inv(basis) if damped else symplectic_inverse(basis)
+    turned = inverse @ matrix @ basis
+    sines, cosines = turned.diagonal(1)[::2], turned.diagonal()[::2]
+    rates = (-np.log(np.hypot(sines, cosines))).tolist() if damped else None
+    return Modes(basis, inverse, (np.arctan2(sines, cosines) / (2 * np.pi) % 1).tolist(), rates)

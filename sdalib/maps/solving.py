@@ -15,8 +15,10 @@ from sdalib.maps.components import (
 )
 from sdalib.series import Series, matrices
 from sdalib.series.origins import remember_each
+from sdalib.series.series import from_array
 
 NEWTON_STEPS = 100
+FIXED = 1e-10  # how far a fixed point may move, beside the terms of its image
 
 
 def invert(m: Components) -> list[Series]:
@@ -45,7 +47,7 @@ def _invert_at_origin(m: Components, inverse_matrix: np.ndarray) -> list[Series]
         image = substitute([series.with_order(order) for series in m], g)
         # Up to the known degree the image is z. Dropping those terms spares symbolic ones a zero in disguise.
         error = [series - series.truncate(known) for series in image]
-        g = [series - combine(series.gradient()[:count], error) for series in g]
+        g = [series - combine([series.derivative(index) for index in range(count)], error) for series in g]
         known = order
     return g
 
@@ -95,7 +97,8 @@ def _fixed_point_without_parameters(m: Components, point: list[Series]) -> list[
     if not any(series - series.truncate(1) for series in m):
         return transform(_displacement_inverse(m), [-series.truncate(0) for series in m])
     if any(series.free_symbols for series in (*m, *point)):
-        raise SdaValueError("the fixed point of a nonlinear symbolic map has no closed form unless it is the origin")
+        _require_fixed(m, point)
+        return point
     last = np.inf
     for _ in range(NEWTON_STEPS):
         local = about(m, [1.0 * series for series in point])
@@ -107,3 +110,23 @@ def _fixed_point_without_parameters(m: Components, point: list[Series]) -> list[
             return point
         last = size
     raise SdaValueError(f"found no fixed point in {NEWTON_STEPS} Newton steps; try another guess")
+
+
+def _require_fixed(m: Components, point: Components) -> None:
+    """Refuse a point that the map moves at trial values of the symbols."""
+    algebra, count = m[0].algebra, len(m)
+    samples = matrices.probes(stack([*m, *point]))
+    for rows in samples:
+        signed, magnitudes = ([from_array(algebra, row) for row in each] for each in (rows, abs(rows)))
+        image, sizes = (stack(substitute(each[:count], each[count:]))[:, 0] for each in (signed, magnitudes))
+        if (abs(image - rows[count:, 0]) > FIXED * sizes.max()).any():
+            break
+    else:
+        if samples:
+            return
+    if any(point):
+        raise SdaValueError("the point given is not a fixed point of the map for all values of the symbols")
+    raise SdaValueError(
+        "the fixed point of a nonlinear symbolic map has no closed form unless it is the origin; "
+        "give it, as in m.fixed_point(point) or normal_form(m, orbit=point)"
+    )

@@ -1,16 +1,20 @@
 """The Poisson bracket, and how far a map is from keeping it. Variables come in pairs: q1, p1, q2, p2, ..."""
 
+import numbers
+import warnings
 from itertools import combinations, permutations
 
 import numpy as np
 
 from sdalib.errors import SdaValueError
-from sdalib.maps.components import Components, combine, degree_norms, stack
+from sdalib.maps.components import Components, combine, degree_norms, linear_part, stack, state_count
 from sdalib.series import Series
-from sdalib.series.matrices import probes
+from sdalib.series.matrices import numeric, probes
 from sdalib.series.series import from_array
 
 TOLERANCE = 1e-6  # relative; maps read from files may have only seven digits
+HOPELESS = 0.1  # a larger defect is no longer that of an approximate model
+_PAIRS = "its variables must be canonical pairs (q1, p1, q2, p2, ...), and then the parameters"
 
 
 def symplectic_form(planes: int) -> np.ndarray:
@@ -21,6 +25,9 @@ def symplectic_form(planes: int) -> np.ndarray:
 def canonical_part(m: Components) -> Components:
     """The components in pairs. A last one without a partner must be a constant of the motion, like the momentum."""
     variables = m[0].algebra.variables
+    while len(variables) >= len(m) > state_count(m[0].algebra) and m[-1] == variables[len(m) - 1]:
+        m = m[:-1]
+    variables = variables[: state_count(m[0].algebra)]
     if not 2 <= len(m) <= len(variables) or (len(m) % 2 and m[-1] != variables[len(m) - 1]):
         pairs = min(len(m), len(variables)) // 2 * 2
         hint = f"; m[:{pairs}] makes the other variables parameters" if pairs else ""
@@ -51,20 +58,51 @@ def defect(m: Components) -> np.ndarray:
     return result
 
 
-def require_symplectic(m: Components) -> None:
-    """Refuse a map with a defect that is large beside the terms that should have cancelled."""
+def relative_defects(m: Components) -> np.ndarray:
+    """For each degree of the map from 1, its defect beside the largest terms that should have cancelled so far."""
     algebra, count = m[0].algebra, len(m)
     errors = []
     for rows in probes(stack(m)):
-        if not np.isfinite(rows).all():
-            raise SdaValueError("the coefficients of the map are not finite")
-        probe = [from_array(algebra, row) for row in rows]
-        slopes = [from_array(algebra, abs(row)).gradient()[:count] for row in rows]
+        probe, magnitudes = ([from_array(algebra, row) for row in each] for each in (rows, abs(rows)))
+        slopes = [[f.derivative(index) for index in range(count)] for f in magnitudes]
         sizes = [combine(f[::2], g[1::2]) for f, g in permutations(slopes, 2)]
         size = np.maximum.accumulate(degree_norms(algebra, stack(sizes))).clip(1)
         errors.append(degree_norms(algebra, stack(defect(probe).ravel().tolist())) / size)
-    if errors and (failing := np.flatnonzero(np.min(errors, axis=0) > TOLERANCE)).size:
-        raise SdaValueError(
-            f"the map is not symplectic in its terms of degree {failing[0] + 1}; "
-            "its variables must be canonical pairs (q1, p1, q2, p2, ...), and then the parameters"
-        )
+    return np.min(errors, axis=0) if errors else np.zeros(algebra.order + 1)
+
+
+def require_finite(rows: np.ndarray) -> None:
+    if (values := numeric(rows)) is not None and not np.isfinite(values).all():
+        raise SdaValueError("the coefficients of the map are not finite")
+
+
+def require_symplectic(m: Components, tolerance: float) -> None:
+    """Refuse a map that is not symplectic, and say why. A moderate defect of the nonlinear terms is a warning."""
+    if not isinstance(tolerance, numbers.Real) or not tolerance >= 0:
+        raise SdaValueError(f"the tolerance must be a number and not negative, not {tolerance!r}")
+    require_finite(stack(m))
+    defects = relative_defects(m)
+    if defects[0] > tolerance:
+        raise SdaValueError(_linear_fault(m, defects[0], tolerance))
+    hopeless = tolerance if numeric(stack(m)) is None else max(tolerance, HOPELESS)  # symbols leave the size open
+    for limit in (hopeless, tolerance):
+        if (failing := np.flatnonzero(defects > limit)).size:
+            fault = f"the map is not symplectic in its terms of degree {failing[0] + 1}, by {defects[failing[0]]:.1e}"
+            if limit == hopeless:
+                raise SdaValueError(f"{fault} of their size; {_PAIRS}")
+            warnings.warn(f"{fault} of their size, which limits the result; `tolerance` allows it", stacklevel=4)
+
+
+def _linear_fault(m: Components, size: float, tolerance: float) -> str:
+    matrix = linear_part(m)[:, : len(m)]
+    volumes = [np.linalg.det(values) for values in probes(matrix)]
+    digits = "; if it only has few digits, raise `tolerance`" if size < 1e-2 else ""
+    if any(abs(volume - 1) <= tolerance or volume.imag or volume.real <= 0 for volume in volumes):
+        return f"the map is not symplectic in its terms of degree 1, by {size:.1e} of their size; {_PAIRS}{digits}"
+    kind, factor = "damped", "a factor other than 1"
+    if numeric(matrix) is not None:
+        kind, factor = "damped" if volumes[0].real < 1 else "antidamped", f"{volumes[0].real:.9g}"
+    return (
+        f"the map is not symplectic, but {kind}: it multiplies volumes in phase space by {factor}; "
+        f"normal_form(m, damped=True) gives its tunes and damping rates{digits}"
+    )

@@ -4,24 +4,32 @@ from __future__ import annotations
 
 import numbers
 import operator
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Any, overload
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias, overload
 
 import numpy as np
 import symengine
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from sdalib.errors import SdaTypeError, SdaValueError
 from sdalib.graph.expressions import Expression
 from sdalib.maps import solving, symplectic
-from sdalib.maps.components import as_components, as_list, linear_part, stack, substitute, transform
+from sdalib.maps.components import Entry, as_components, as_list, linear_part, stack, state_count, substitute, transform
 from sdalib.series import Algebra, Series, display, matrices
 from sdalib.series.algebra import check_algebra
+from sdalib.series.annotations import ExpressionLike
 from sdalib.series.scalars import as_scalar, expressions, is_scalar, object_array, whole_number
 from sdalib.series.substitution import substitute_in
 
+if TYPE_CHECKING:
+    import sympy
 
-def _by_component(function: Callable[[Series, Any], Series]) -> Callable[[TaylorMap, Any], TaylorMap]:
+MapLike: TypeAlias = Iterable[Entry]  # a map, or its components
+Variable: TypeAlias = Series | str | int  # itself, its name or its place
+Values: TypeAlias = Mapping[Any, Entry]  # by symbol, variable or name; a mapping's keys admit no union
+
+
+def _by_component(function: Callable[[Series, Series], Series]) -> Callable[[TaylorMap, Entry | MapLike], TaylorMap]:
     def method(self: TaylorMap, other: Any) -> TaylorMap:
         operands = [other] * len(self) if isinstance(other, Series) or is_scalar(other) else other
         return TaylorMap(map(function, self, as_components(self.algebra, operands, len(self), "the other operand")))
@@ -44,7 +52,7 @@ class TaylorMap:
     __slots__ = ("_components",)
     __array_ufunc__ = None  # so that an array on the left defers to the operators here
 
-    def __init__(self, components: Iterable[Any]) -> None:
+    def __init__(self, components: MapLike) -> None:
         items = as_list(components, "the components of a map")
         first = next((item for item in items if isinstance(item, Series)), None)
         if first is None:
@@ -53,16 +61,16 @@ class TaylorMap:
 
     @classmethod
     def identity(cls, algebra: Algebra, components: int | None = None) -> TaylorMap:
-        """The identity on the first `components` variables; by default, on all."""
+        """The identity on the first `components` variables; by default, on all but the algebra's own parameters."""
         check_algebra(algebra)
-        count = len(algebra.names) if components is None else whole_number(components, "the number of components")
+        count = state_count(algebra) if components is None else whole_number(components, "the number of components")
         if count > len(algebra.names):
             raise SdaValueError(f"{algebra} has no identity map of {count} components")
         return cls(algebra.variables[:count])
 
     @classmethod
     def from_expressions(
-        cls, algebra: Algebra, expressions: Iterable[Any], values: Mapping[Any, Any] | None = None
+        cls, algebra: Algebra, expressions: Iterable[ExpressionLike | complex], values: Values | None = None
     ) -> TaylorMap:
         """Expand a list or a column of SymEngine or SymPy expressions, each as `Algebra.from_expression` does."""
         check_algebra(algebra)
@@ -112,7 +120,7 @@ class TaylorMap:
         """The imaginary parts of the coefficients."""
         return TaylorMap([series.imag for series in self])
 
-    def derivative(self, variable: Any) -> TaylorMap:
+    def derivative(self, variable: Variable) -> TaylorMap:
         """The partial derivative of each component. Its top degree is zero."""
         return TaylorMap([series.derivative(variable) for series in self])
 
@@ -128,11 +136,15 @@ class TaylorMap:
         """The same polynomials in the algebra of another order."""
         return TaylorMap([series.with_order(order) for series in self])
 
-    def subs(self, values: Mapping[Any, Any]) -> TaylorMap:
+    def subs(self, values: Values) -> TaylorMap:
         """Replace symbols and variables in every component, as `Series.subs` does."""
         return TaylorMap(substitute_in(self._components, values))
 
-    def __call__(self, points: ArrayLike | TaylorMap) -> Any:
+    @overload
+    def __call__(self, points: TaylorMap | Sequence[Series]) -> TaylorMap: ...  # type: ignore[overload-overlap]
+    @overload
+    def __call__(self, points: ArrayLike | Sequence[Entry]) -> np.ndarray: ...
+    def __call__(self, points: TaylorMap | ArrayLike | Sequence[Entry]) -> TaylorMap | np.ndarray:
         """The images of `points`, shaped (..., variables), as an array shaped (..., components).
 
         Symbols in the map or the points give an array of expressions. One point of series gives a map.
@@ -150,7 +162,7 @@ class TaylorMap:
         images = [series(*point) for point in array.reshape(-1, array.shape[-1]).tolist() for series in self]
         return object_array(images).reshape(*array.shape[:-1], len(self))
 
-    def _points(self, points: ArrayLike) -> np.ndarray:
+    def _points(self, points: object) -> np.ndarray:
         try:
             array = np.asarray(points)
         except ValueError as error:
@@ -162,7 +174,7 @@ class TaylorMap:
             raise SdaValueError(f"points of ({', '.join(names)}) have the shape (..., {len(names)}), not {array.shape}")
         return array
 
-    def __matmul__(self, inner: Iterable[Any]) -> TaylorMap:
+    def __matmul__(self, inner: MapLike) -> TaylorMap:
         if not isinstance(inner, TaylorMap):
             inner = TaylorMap(as_list(inner, "the inner map"))
         if len(inner) < len(self) <= len(self.algebra.names):
@@ -170,7 +182,11 @@ class TaylorMap:
             raise SdaValueError(f"the inner map has no component for {name}, which is not a parameter of the outer one")
         return TaylorMap(substitute(self._components, inner._components))
 
-    def __rmatmul__(self, outer: Series | ArrayLike) -> Any:
+    @overload
+    def __rmatmul__(self, outer: Series) -> Series: ...
+    @overload
+    def __rmatmul__(self, outer: ArrayLike | Sequence[Sequence[Entry]]) -> TaylorMap: ...
+    def __rmatmul__(self, outer: Series | ArrayLike | Sequence[Sequence[Entry]]) -> Series | TaylorMap:
         """A series or a matrix applied after this map."""
         if isinstance(outer, Series):
             return substitute([outer], self._components)[0]
@@ -185,6 +201,8 @@ class TaylorMap:
         if not isinstance(exponent, numbers.Integral):
             raise SdaTypeError(f"the power of a map must be an integer, not {type(exponent).__name__}")
         identity = self._identity("a power")
+        if abs(exponent) > 1:
+            self._require_one_origin()
         result = base = self.inverse() if exponent < 0 else self
         for digit in f"{abs(exponent):b}"[1:]:
             result = base @ (result @ result) if digit == "1" else result @ result
@@ -195,6 +213,9 @@ class TaylorMap:
             raise SdaValueError(f"a map with more components than variables does not have {purpose}")
         return TaylorMap.identity(self.algebra, len(self))
 
+    def _require_one_origin(self) -> None:
+        """Refuse, where it is not known that the variables and the images are measured from the same point."""
+
     def inverse(self) -> TaylorMap:
         """The map that undoes this one, for any values of the parameters: `m.inverse() @ m` is the identity.
 
@@ -203,7 +224,7 @@ class TaylorMap:
         self._identity("an inverse")
         return TaylorMap(solving.invert(self._components))
 
-    def partial_inverse(self, variables: Any) -> TaylorMap:
+    def partial_inverse(self, variables: Variable | Iterable[Variable]) -> TaylorMap:
         """Swap inputs and outputs in one or several places, given as variables, names or indices.
 
         If m takes (q, p) to (Q, P), then `m.partial_inverse([1])` takes (q, P) to (Q, p).
@@ -217,19 +238,25 @@ class TaylorMap:
         outputs = TaylorMap([(identity if index in chosen else self)[index] for index in range(len(self))])
         # Compose at the origin, where truncation is exact, and move to the constant parts last.
         offset = inputs.truncate(0)
+        if matrices.inverse(linear_part(inputs.components)[:, : len(self)]) is None:
+            names = ", ".join(self.algebra.names[index] for index in sorted(chosen))
+            raise SdaValueError(f"the map has no partial inverse: the block of its linear part in {names} is singular")
         result = outputs @ (inputs - offset).inverse()
         return result @ (identity - offset) if any(offset) else result
 
-    def fixed_point(self, guess: Iterable[Any] | None = None) -> TaylorMap:
+    def fixed_point(self, guess: MapLike | None = None) -> TaylorMap:
         """The point that the map leaves in place, as series in the parameters: a ring's closed orbit.
 
         Newton's method starts from `guess`, by default the origin. The map is taken to be an exact polynomial.
+        For a nonlinear map with symbols, `guess` must be the fixed point itself at zero parameters.
         """
+        if guess is None:
+            self._require_one_origin()
         self._identity("a fixed point")
         start = as_components(self.algebra, [0] * len(self) if guess is None else guess, len(self), "the guess")
         return TaylorMap(solving.fixed_point(self._components, start))
 
-    def about(self, point: Iterable[Any]) -> TaylorMap:
+    def about(self, point: MapLike) -> TaylorMap:
         """The map in deviations from `point`, such as its fixed point: z goes to m(point + z) - point."""
         self._identity("a form about a point")
         return TaylorMap(solving.about(self._components, as_components(self.algebra, point, len(self), "the point")))
@@ -238,25 +265,38 @@ class TaylorMap:
         """J S Jᵀ - S as an array of series, to the degree that the map determines; zero for a symplectic map."""
         return symplectic.defect(symplectic.canonical_part(self._components))
 
-    def symplectic_error(self, points: ArrayLike | None = None) -> Any:
+    @overload
+    def symplectic_error(self, points: None = None, *, relative: bool = False) -> float: ...
+    @overload
+    def symplectic_error(self, points: ArrayLike, *, relative: bool = False) -> NDArray[np.float64]: ...
+    def symplectic_error(
+        self, points: ArrayLike | None = None, *, relative: bool = False
+    ) -> float | NDArray[np.float64]:
         """The largest coefficient of `symplectic_defect`.
 
         With `points`, the largest entry of J S Jᵀ - S at each point, which includes the error of truncation.
+        With `relative`, each degree or point is measured against the terms that should cancel in it, so that a map
+        which is symplectic to rounding gives about 1e-16 at any order.
         """
         if matrices.numeric(stack(self._components)) is None:
             raise SdaValueError("a map with symbols has no numeric error; use subs, or symplectic_defect")
+        pairs = symplectic.canonical_part(self._components)
+        if points is None and relative:
+            return float(symplectic.relative_defects(pairs).max())
         if points is None:
-            return float(max(series.norms(np.inf).max() for series in self.symplectic_defect().flat))
-        count = len(symplectic.canonical_part(self._components))
-        entries = TaylorMap(self.jacobian()[:count, :count].flat)(points)
-        jacobian, form = entries.reshape(*entries.shape[:-1], count, count), symplectic.symplectic_form(count // 2)
-        return abs(jacobian @ form @ jacobian.swapaxes(-1, -2) - form).max(axis=(-1, -2))
+            return float(np.max([series.norms(np.inf) for series in self.symplectic_defect().flat]))
+        count, form = len(pairs), symplectic.symplectic_form(len(pairs) // 2)
+        entries = TaylorMap([series.derivative(index) for series in pairs for index in range(count)])(points)
+        jacobian = entries.reshape(*entries.shape[:-1], count, count)
+        errors = abs(jacobian @ form @ jacobian.swapaxes(-1, -2) - form).max(axis=(-1, -2))
+        sizes = (abs(jacobian) @ abs(form) @ abs(jacobian).swapaxes(-1, -2)).max(axis=(-1, -2))
+        return errors / np.maximum(sizes, 1) if relative else errors
 
     def to_expression(self) -> symengine.DenseMatrix:
         """The polynomials as a SymEngine column, in symbols named like the variables."""
         return symengine.DenseMatrix(len(self), 1, [series.to_expression() for series in self])
 
-    def to_sympy(self) -> Any:
+    def to_sympy(self) -> sympy.Matrix:
         """The polynomials as a SymPy column; needs SymPy."""
         polynomials = [series.to_sympy() for series in self]
         import sympy

@@ -250,3 +250,9 @@ def test_the_examples_in_the_help_run(run, own_data):
         assert examples
         for example in examples:
             run(*shlex.split(example.replace("--clear-cache", ""))[1:])
+
+
+def test_convert_takes_one_of_several_maps(run):
+    tables = "  0.5000000  10\n -----\n  0.2500000  01\n -----\n"
+    assert "holds 2 maps; take one with" in run("convert", "-", stdin=tables, fails=True).err
+    assert '"exponents": [0, 1], "coefficient": 0.25' in run("convert", "-", "--index", 1, stdin=tables).out

@@ -169,3 +169,39 @@ def test_maps_without_a_normal_form(make, message):
 def test_a_ptc_map_with_its_longitudinal_component_says_what_to_take(own_data):
     with pytest.raises(sda.SdaError, match=r"m\[:4\]"):
         sda.normal_form(sda.load(own_data / "ring_a_fort18.txt"))
+
+
+def test_a_ptc_map_about_a_closed_orbit_is_not_taken_as_displaced(own_data):
+    with pytest.warns(UserWarning, match="deviations from an orbit"):
+        loaded = sda.load(own_data / "ring_a_kicked_fort18.txt")
+    m = loaded[:4]
+    for action in (sda.normal_form, sda.driving_terms, sda.TaylorMap.fixed_point, lambda m: m**2, lambda m: m @ m):
+        with pytest.raises(sda.SdaError, match=r"deviations from an orbit.*m - m\.constant"):
+            action(m.with_order(3))
+    tunes = [tune.constant for tune in sda.normal_form(m - m.constant).tunes]
+    assert tunes == pytest.approx([0.811524782975128, 0.851079306295895], abs=1e-12)
+    assert sda.normal_form(sda.TaylorMap(m)).tunes[0].constant == pytest.approx(0.811436, abs=1e-6)
+    assert m([0] * 5)[0] == 7.6922472428468712e-4
+
+
+def test_a_symbolic_map_about_the_orbit_that_the_user_gives():
+    x, p, k = sda.Algebra("x p k", order=4).variables
+    s, c = sda.symbols("s c")
+    centred = rotation(x.algebra, 0.21) @ sda.TaylorMap([x, p + s * x * x + k])
+    m, values = centred.about([-c, 2 * c * c]), {s: 1.3, c: 0.05}
+    assert_close(m.fixed_point([c, -2 * c * c]).subs(values), m.subs(values).fixed_point())
+    form = sda.normal_form(m, orbit=[c, -2 * c * c])
+    assert_close([form.tunes[0].subs(values)], sda.normal_form(centred.subs(values)).tunes)
+    assert_close(form.transformation.subs(values), sda.normal_form(m.subs(values)).transformation)
+    with pytest.raises(sda.SdaError, match="orbit=point"):
+        sda.normal_form(m)
+    with pytest.raises(sda.SdaError, match="not a fixed point"):
+        sda.normal_form(m, orbit=[c, 0])
+
+
+def test_the_average_over_the_phases():
+    x, p = PLANE.variables
+    form = sda.normal_form(henon(0.21, 1.3))
+    # On average the kick 1.3 x² = 1.3 J moves the centre by cot(μ/2) / 2 times as much.
+    assert form.average(x)[1] == pytest.approx(1.3 / 2 / np.tan(np.pi * 0.21))
+    assert_close([form.average(form.actions[0] ** 2 + 1j)], [form.average(x).algebra.series({2: 1, 0: 1j})])

@@ -289,3 +289,9 @@ def test_lists_and_single_variables_serve_where_they_are_plain(tmp_path):
 def test_an_operand_of_the_wrong_kind(call):
     with pytest.raises(sda.SdaError):
         call(PLANE.variables[0])
+
+
+def test_a_partial_inverse_names_the_block_that_is_singular():
+    x, p = sda.Algebra("x p", order=2).variables
+    with pytest.raises(sda.SdaError, match="block of its linear part in p is singular"):
+        sda.TaylorMap([p, -x]).partial_inverse(p)
