@@ -1,6 +1,6 @@
 """Numeric coefficients: a contiguous float64 or complex128 array in the order of the monomials."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -18,10 +18,10 @@ REAL, COMPLEX = np.dtype(np.float64), np.dtype(np.complex128)
 
 
 class Numeric:
-    """The `Coefficients` protocol on arrays. LLVM is loaded at the first product."""
+    """The `Coefficients` protocol on arrays. LLVM is loaded at the first operation."""
 
     def __init__(self, monomials: Monomials) -> None:
-        self.monomials, self._size = monomials, monomials.size
+        self.monomials, self.size = monomials, monomials.size
 
     @cached_property
     def _workspace(self) -> "Workspace":
@@ -45,9 +45,20 @@ class Numeric:
     def _complex(self) -> "Kernels":
         return self._kernels(2)
 
+    @cached_property
+    def loops(self) -> dict[str, Callable[..., int]]:
+        """The loops of `linear_loops`, and "multiply" with the same arguments."""
+        from sdalib.native.host import host
+        from sdalib.series.loops.linear import linear_loops
+
+        def multiply(size: int, a: Array, b: Array, out: Array) -> int:
+            return self._real.multiply(self._workspace.record, a, b, out)
+
+        return linear_loops(host()) | {"multiply": multiply}
+
     def from_terms(self, terms: Iterable[tuple[Exponents, Any]]) -> Array:
         values = {exponents: floating(value) for exponents, value in terms}
-        array = np.zeros(self._size, COMPLEX if complex in map(type, values.values()) else REAL)
+        array = np.zeros(self.size, COMPLEX if complex in map(type, values.values()) else REAL)
         if len(values) > 16:
             array[self.monomials.positions(np.array(list(values)))] = list(values.values())
         else:
@@ -82,10 +93,10 @@ class Numeric:
 
     def multiply(self, a: Array, b: Array) -> Array:
         if a.dtype is REAL and b.dtype is REAL:
-            out = empty(self._size)
+            out = empty(self.size)
             self._real.multiply(self._workspace.record, a, b, out)
         else:
-            out = empty(self._size, COMPLEX)
+            out = empty(self.size, COMPLEX)
             self._complex.multiply(self._workspace.record, np.asarray(a, COMPLEX), np.asarray(b, COMPLEX), out)
         return out
 
@@ -94,10 +105,10 @@ class Numeric:
         forcing = a if forcing is None else forcing
         record, scale = self._workspace.record, 1 / divisor
         if a.dtype is REAL and forcing.dtype is REAL and complex not in (type(y0), type(alpha), type(scale)):
-            y = empty(self._size)
+            y = empty(self.size)
             self._real.recur(record, forced, 0.0, a, forcing, y, y, float(y0), 0.0, float(alpha), float(beta), scale)
         else:
-            y, arrays = empty(self._size, COMPLEX), (np.asarray(a, COMPLEX), np.asarray(forcing, COMPLEX))
+            y, arrays = empty(self.size, COMPLEX), (np.asarray(a, COMPLEX), np.asarray(forcing, COMPLEX))
             self._complex.recur(record, forced, 0.0, *arrays, y, y, *map(complex, (y0, 0, alpha, beta, scale)))
         return y
 
@@ -118,8 +129,8 @@ class Numeric:
         return out
 
     def reorder(self, a: Array) -> Array:
-        out = np.zeros(self._size, a.dtype)
-        out[: len(a)] = a[: self._size]
+        out = np.zeros(self.size, a.dtype)
+        out[: len(a)] = a[: self.size]
         return out
 
     def compose(self, outer_monomials: Monomials, outers: Sequence[Array], inners: Sequence[Array]) -> list[Array]:
@@ -128,7 +139,7 @@ class Numeric:
         outer_rows, inner_rows = np.array(outers, dtype), np.array(inners, dtype)
         lowest = self.degree_range(np.count_nonzero(inner_rows, axis=0))[0]
         memory = self._workspace.new_planes(parts * (len(inners) + outer_monomials.order + 1))
-        out = empty((len(outers), self._size), dtype)
+        out = empty((len(outers), self.size), dtype)
         counts = len(outers), outer_monomials.size, len(inners), lowest
         native.compose(
             self._workspace.record, outer_monomials.horner_steps, *counts, outer_rows, inner_rows, memory, out

@@ -12,7 +12,7 @@ from sdalib.graph.expressions import Expression, engine_symbol, small_expression
 from sdalib.graph.nodes import as_node
 from sdalib.graph.traced import is_traced, needs_value
 from sdalib.graph.walks import flatten, free_symbols, restore
-from sdalib.series import arithmetic, calculus, display, substitution, ufuncs
+from sdalib.series import arithmetic, calculus, display, operators, substitution, ufuncs
 from sdalib.series.annotations import Scalar
 from sdalib.series.dispatch import FUNCTIONS
 from sdalib.series.monomials import Array, Exponents
@@ -25,16 +25,9 @@ if TYPE_CHECKING:
 
 
 def _operator(
-    function: Callable[[Any, Any], Series], reflected: bool = False
+    function: operators.Method, *loops: str, reflected: bool = False
 ) -> Callable[[Series, Series | Scalar], Series]:
-    def method(self: Series, other: Any) -> Series:
-        if type(other) is not Series:
-            if not is_scalar(other):
-                return NotImplemented
-            other = as_scalar(other)
-        return function(other, self) if reflected else function(self, other)
-
-    return method
+    return operators.operator(function, *loops, reflected=reflected)  # type: ignore[misc]
 
 
 class Series(Stored):
@@ -153,14 +146,19 @@ class Series(Stored):
         """The polynomial as a SymPy expression; needs SymPy."""
         return display.sympy_polynomial(self)
 
-    __add__ = __radd__ = _operator(arithmetic.add)
-    __mul__ = __rmul__ = _operator(arithmetic.multiply)
-    __sub__, __rsub__ = _operator(arithmetic.subtract), _operator(arithmetic.subtract, reflected=True)
-    __truediv__, __rtruediv__ = _operator(arithmetic.divide), _operator(arithmetic.divide, reflected=True)
-    __pow__, __rpow__ = _operator(arithmetic.power), _operator(arithmetic.power, reflected=True)
+    __add__ = __radd__ = _operator(arithmetic.add, "add", "plus")
+    __mul__ = __rmul__ = _operator(arithmetic.multiply, "multiply", "times")
+    __sub__ = _operator(arithmetic.subtract, "subtract", "minus")
+    __rsub__ = _operator(arithmetic.subtract, "", "from", reflected=True)
+    __truediv__ = _operator(arithmetic.divide, "", "over")
+    __rtruediv__ = _operator(arithmetic.divide, reflected=True)
+    __rpow__ = _operator(arithmetic.power, reflected=True)
+
+    def __pow__(self, exponent: Series | Scalar) -> Series:
+        return operators.power(self, exponent)
 
     def __neg__(self) -> Series:
-        return arithmetic.subtract(0, self)
+        return 0 - self
 
     def __pos__(self) -> Series:
         return self

@@ -99,9 +99,9 @@ class _Writer:
         return operand[0].height[0].max(operand[-1].height[0])
 
     def define_multiply(self) -> Kernel:
-        """out = a b."""
+        """out = a b; gives 0 if its real parts are finite."""
         arrays = dict.fromkeys(("a", "b", "out"), f64.pointer)
-        with self.module.function("multiply_arrays", private=True, record=i64.pointer, **arrays) as kernel:
+        with self.module.function("multiply_arrays", returns=i64, private=True, record=i64.pointer, **arrays) as kernel:
             _, a, b, out = self.begin(kernel)
             x, y, product = map(self.operand, range(3))
             for operand, array in ((x, a), (y, b)):
@@ -110,6 +110,10 @@ class _Writer:
             self.clear(product, self.tables.size)
             self.add_product(product, x, y, 1.0, 0, self.tables.order + 1)
             self.store(out, product)
+            probe = kernel.variable(0.0, f64.vector(self.lanes))
+            with kernel.loop(0, self.tables.size, self.lanes) as i:
+                probe += 0 * product[0].values.load(i, self.lanes)
+            kernel.finish((probe.sum() != 0).to(i64))
         return kernel
 
     def define_recur(self) -> Kernel:
