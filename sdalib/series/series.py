@@ -25,9 +25,9 @@ if TYPE_CHECKING:
 
 
 def _operator(
-    function: operators.Method, *loops: str, reflected: bool = False
+    function: operators.Method, of_series: str = "", of_number: str = "", reflected: bool = False
 ) -> Callable[[Series, Series | Scalar], Series]:
-    return operators.operator(function, *loops, reflected=reflected)  # type: ignore[misc]
+    return operators.operator(function, of_series, of_number, reflected)
 
 
 class Series(Stored):
