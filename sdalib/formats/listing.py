@@ -46,16 +46,22 @@ class Listing:
         self.order, self.variable_count, self.parameter_count, self.parameter_order = stated
         self.components.append({})
 
+    def excess(self, exponents: Exponents) -> str | None:
+        """The fault of a term that is beyond the stated orders."""
+        if self.order is not None and sum(exponents) > self.order:
+            return f"this term is above the order: its degree is {sum(exponents)}, above the header's {self.order}"
+        if self.parameter_count and sum(exponents[-self.parameter_count :]) > self.parameter_order:
+            return f"this term is above the header's order in the parameters, {self.parameter_order}"
+        return None
+
     def add(self, line: "Line", exponents: Exponents, coefficient: Any, component: int = -1) -> None:
         """Record a term that `line` gives, after checking it against those before it."""
         if self.variable_count is None:
             self.variable_count = len(exponents)
         if len(exponents) != self.variable_count:
             raise line.error(f"expected {self.variable_count} exponents, not {len(exponents)}; is the file cut short?")
-        if self.order is not None and sum(exponents) > self.order:
-            raise line.error(f"this term has order {sum(exponents)}, above the header's {self.order}")
-        if self.parameter_count and sum(exponents[-self.parameter_count :]) > self.parameter_order:
-            raise line.error(f"this term is above the header's order in the parameters, {self.parameter_order}")
+        if excess := self.excess(exponents):
+            raise line.error(excess)
         if exponents in self.components[component]:
             raise line.error("an earlier term has the same exponents")
         self.components[component][exponents] = coefficient

@@ -9,7 +9,11 @@ from sdalib.formats.json_expressions import node_at, read_expressions, read_floa
 from sdalib.formats.listing import Listing, Terms
 from sdalib.graph.nodes import Node
 
-VERSION = 1
+VERSION = 2  # the newest; a file that version 1 can hold is written as that
+_VERSION_1_WORDS = frozenset(
+    """symbol rational float pi imaginary_unit add multiply divide power atan2 hypot sqrt cbrt exp expm1 log log1p sin
+    cos tan asin acos atan sinh cosh tanh asinh acosh atanh erf erfc abs real_part imaginary_part if_positive""".split()
+)
 _KINDS = {int: "a whole number", str: "text", list: "a list"}
 
 
@@ -21,21 +25,26 @@ def read(text: str) -> list[Listing]:
     document = _parse(text)
     if not isinstance(document, dict) or document.get("format") != "sdalib":
         raise SdaValueError('this JSON was not saved by sdalib: it lacks "format": "sdalib"')
-    if (version := _member(document, "version", int)) != VERSION:
-        raise SdaValueError(f"the file has format version {version}, and this sdalib reads version {VERSION}")
+    if (version := _member(document, "version", int)) not in range(1, VERSION + 1):
+        raise SdaValueError(f"the file has format version {version}, and this sdalib reads versions 1 to {VERSION}")
     kind, order = _member(document, "type", str), _member(document, "order", int)
     names, components = _member(document, "variables", list), _member(document, "components", list)
     if kind not in ("series", "map") or (kind == "series" and len(components) != 1):
         raise SdaValueError('"type" must be "series", with one component, or "map"')
-    if not all(isinstance(name, str) for name in names):
-        raise SdaValueError('"variables" must be a list of names')
+    parameters = _member(document, "parameters", list) if version > 1 and "parameters" in document else []
+    if not all(isinstance(name, str) for name in names + parameters):
+        raise SdaValueError('"variables" and "parameters" must be lists of names')
     nodes = read_expressions(_member(document, "expressions", list) if "expressions" in document else [])
-    listing = Listing(is_map=kind == "map", variable_count=len(names), order=order, names=names)
+    listing = Listing(
+        is_map=kind == "map", variable_count=len(names + parameters), order=order, names=names + parameters
+    )
+    if parameters:
+        listing.parameter_count, listing.parameter_order = len(parameters), _member(document, "parameter_order", int)
     for number, component in enumerate(components, 1):
         terms: Terms = {}
         try:
             for term in _member(component, "terms", list):
-                _read_term(term, terms, len(names), order, nodes)
+                _read_term(term, terms, listing, nodes)
         except SdaError as error:
             raise SdaValueError(f"component {number}, term {len(terms) + 1}: {error}") from None
         listing.components.append(terms)
@@ -66,12 +75,12 @@ def _member(owner: Any, key: str, kind: type) -> Any:
     return owner[key]
 
 
-def _read_term(term: Any, terms: Terms, variable_count: int, order: int, nodes: list[Node]) -> None:
+def _read_term(term: Any, terms: Terms, listing: Listing, nodes: list[Node]) -> None:
     exponents = tuple(_member(term, "exponents", list))
-    if len(exponents) != variable_count or not all(type(power) is int and power >= 0 for power in exponents):
-        raise SdaValueError(f"expected {variable_count} exponents, whole and not negative")
-    if sum(exponents) > order:
-        raise SdaValueError(f"this term is above the order, {order}")
+    if len(exponents) != listing.variable_count or not all(type(power) is int and power >= 0 for power in exponents):
+        raise SdaValueError(f"expected {listing.variable_count} exponents, whole and not negative")
+    if excess := listing.excess(exponents):
+        raise SdaValueError(excess)
     if exponents in terms:
         raise SdaValueError("an earlier term has the same exponents")
     symbolic = "expression" in term
@@ -83,6 +92,9 @@ def write(listing: Listing, formulas: Mapping[Node, str] | None = None) -> Itera
     roots = listing.nodes()
     expressions, rows = write_expressions(roots)
     row_of = dict(zip(roots, rows, strict=True))
+    names = list(listing.names or ())
+    count = len(names) - listing.parameter_count
+    fits_version_1 = not listing.parameter_count and all(row[0] in _VERSION_1_WORDS for row in expressions)
 
     def coefficient(value: Any) -> dict[str, Any]:
         if not isinstance(value, Node):
@@ -93,10 +105,13 @@ def write(listing: Listing, formulas: Mapping[Node, str] | None = None) -> Itera
 
     yield "{"
     yield '  "format": "sdalib",'
-    yield f'  "version": {VERSION},'
+    yield f'  "version": {1 if fits_version_1 else 2},'
     yield f'  "type": "{"map" if listing.is_map else "series"}",'
-    yield f'  "variables": {json.dumps(listing.names)},'
+    yield f'  "variables": {json.dumps(names[:count])},'
     yield f'  "order": {listing.order},'
+    if listing.parameter_count:
+        yield f'  "parameters": {json.dumps(names[count:])},'
+        yield f'  "parameter_order": {listing.parameter_order},'
     yield '  "components": ['
     for number, terms in enumerate(listing.components, 1):
         yield '    {"terms": ['

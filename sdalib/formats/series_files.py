@@ -158,9 +158,17 @@ def _reader(file: InputFile, format: str | None) -> ModuleType:
 def listing_of(value: Any) -> Listing:
     if not isinstance(value, Series | TaylorMap):
         raise SdaTypeError(f"expected a series or a map to save, not {type(value).__name__}")
-    is_map, names = isinstance(value, TaylorMap), value.algebra.names
+    is_map, algebra = isinstance(value, TaylorMap), value.algebra
     components = [node_terms(series) if series.is_symbolic else series.terms() for series in components_of(value)]
-    return Listing(components, is_map, len(names), value.algebra.order, names)
+    return Listing(
+        components,
+        is_map,
+        len(algebra.names),
+        algebra.order,
+        algebra.names,
+        len(algebra.parameters),
+        algebra.parameter_order,
+    )
 
 
 def components_of(value: Series | TaylorMap) -> tuple[Series, ...]:
@@ -178,15 +186,18 @@ def _algebra(listing: Listing, names: Sequence[str] | None, order: int | None) -
         order = listing.order
     if order is None:
         order = max((sum(exponents) for terms in listing.components for exponents in terms), default=0)
-    count = 1 if listing.variable_count is None else listing.variable_count
-    return Algebra(names or listing.names or count, order=order)
+    names, extra, own = names or listing.names, listing.parameter_count, listing.parameter_order
+    if names is None:
+        return Algebra((listing.variable_count or 1) - extra, order, parameters=extra, parameter_order=own)
+    count = max(len(names) - extra, 1)
+    return Algebra(names[:count], order, parameters=names[count:], parameter_order=own)
 
 
 def _value(listing: Listing, algebra: Algebra) -> Series | TaylorMap:
     if listing.variable_count not in (None, len(algebra.names)):
         raise SdaValueError(f"it has {listing.variable_count} variables, not {len(algebra.names)}")
     components = [
-        algebra.series({exponents: value for exponents, value in terms.items() if sum(exponents) <= algebra.order})
+        algebra.series({exponents: value for exponents, value in terms.items() if algebra._monomials.holds(exponents)})
         for terms in listing.components
     ]
     if not listing.is_map:

@@ -47,7 +47,9 @@ def linear_part(components: Components) -> np.ndarray:
     """The stored coefficients of degree 1, with a column for each variable."""
     if not components[0].algebra.order:
         raise SdaValueError("a map of order 0 has no linear part")
-    return stack([series.with_order(1) for series in components])[:, 1:]
+    columns = stack([series.with_order(1) for series in components])[:, 1:]
+    unkept = len(components[0].algebra.names) - columns.shape[1]  # parameters of order 0
+    return np.pad(columns, ((0, 0), (0, unkept))) if unkept else columns
 
 
 def has_constant(series: Series) -> bool:
@@ -82,12 +84,13 @@ def times_degree(f: Series, count: int, power: int) -> Series:
 
 def state_count(algebra: Algebra) -> int:
     """The number of variables before the parameters that have an order of their own."""
-    return len(algebra.names)
+    return algebra._shape[0]
 
 
 def with_variables(algebra: Algebra, names: Sequence[str], order: int) -> Algebra:
     """An algebra of other variables, whose last ones are the same parameters."""
-    return Algebra(names, order)
+    count = len(names) - algebra._shape[2]
+    return Algebra(names[:count], order, parameters=names[count:], parameter_order=algebra.parameter_order)
 
 
 def combine(weights: Sequence[Any], components: Components) -> Series:
@@ -117,3 +120,9 @@ def at_origin(components: Components, count: int) -> list[Series]:
     """The terms free of the first `count` variables."""
     algebra = components[0].algebra
     return compose(components, [*count * [algebra.constant(0)], *algebra.variables[count:]])
+
+
+def without_parameters(components: Components, count: int) -> list[Series]:
+    """The terms in the first `count` variables alone."""
+    algebra = components[0].algebra
+    return compose(components, [*algebra.variables[:count], *(len(algebra.names) - count) * [algebra.constant(0)]])

@@ -12,6 +12,7 @@ from sdalib.maps.components import (
     stack,
     substitute,
     transform,
+    without_parameters,
 )
 from sdalib.series import Series, matrices
 from sdalib.series.origins import remember_each
@@ -90,10 +91,9 @@ def _displacement_inverse(m: Components) -> np.ndarray:
 
 def _fixed_point_without_parameters(m: Components, point: list[Series]) -> list[Series]:
     """Newton's method on the polynomial, with the parameters at zero."""
-    algebra, count = m[0].algebra, len(m)
     if not any(point) and not any(map(has_constant, m)):
         return point
-    m = substitute(m, [*algebra.variables[:count], *(0 * k for k in algebra.variables[count:])])
+    m = without_parameters(m, len(m))
     if not any(series - series.truncate(1) for series in m):
         return transform(_displacement_inverse(m), [-series.truncate(0) for series in m])
     if any(series.free_symbols for series in (*m, *point)):

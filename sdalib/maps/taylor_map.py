@@ -14,7 +14,17 @@ from numpy.typing import ArrayLike, NDArray
 from sdalib.errors import SdaTypeError, SdaValueError
 from sdalib.graph.expressions import Expression
 from sdalib.maps import solving, symplectic
-from sdalib.maps.components import Entry, as_components, as_list, linear_part, stack, state_count, substitute, transform
+from sdalib.maps.components import (
+    Entry,
+    as_components,
+    as_list,
+    linear_part,
+    stack,
+    state_count,
+    substitute,
+    transform,
+    without_parameters,
+)
 from sdalib.series import Algebra, Series, display, matrices
 from sdalib.series.algebra import check_algebra
 from sdalib.series.annotations import ExpressionLike
@@ -211,6 +221,9 @@ class TaylorMap:
     def _identity(self, purpose: str) -> TaylorMap:
         if len(self) > len(self.algebra.names):
             raise SdaValueError(f"a map with more components than variables does not have {purpose}")
+        moved = self._components[state_count(self.algebra) :]
+        if moved and any(without_parameters(moved, state_count(self.algebra))):
+            raise SdaValueError(f"a map that adds other terms to a parameter does not have {purpose}")
         return TaylorMap.identity(self.algebra, len(self))
 
     def _require_one_origin(self) -> None:

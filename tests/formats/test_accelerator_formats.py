@@ -123,6 +123,7 @@ def test_a_constant_is_an_orbit_unless_fpp_says_that_the_map_is_about_zero(load)
 def test_what_mad_ng_prints(own_data, load):
     m = sda.load(own_data / "madng_map_o3_v2_p2.txt")
     assert terms_of(m) == [{(1, 0, 0, 0): 0.5, (0, 1, 1, 0): 1, (2, 0, 0, 1): 1 / 3}, {}]
+    assert m.algebra == sda.Algebra(2, order=3, parameters=2, parameter_order=1)
     series = sda.load(own_data / "madng_complex_o3_v2_p2.txt")
     assert series.terms() == dict.fromkeys([(0, 0, 0, 0), (1, 0, 0, 0), (0, 0, 1, 0)], 1 + 2j)
     text = (own_data / "madng_map_o3_v2_p2.txt").read_text()

@@ -90,6 +90,27 @@ def test_deep_shared_expressions_stay_shared(tmp_path):
     assert loaded.subs({k: 0.01}).terms() == pytest.approx(track(0.5 + dx, 0, 0.01).terms(), rel=1e-9)
 
 
+def test_parameters_keep_their_order(tmp_path):
+    algebra = sda.Algebra("x", order=3, parameters="k l", parameter_order=1)
+    f = sda.exp(sum(algebra.variables) * sda.symbols("a"))
+    sda.save(tmp_path / "f.json", f)
+    assert sda.load(tmp_path / "f.json") == f
+    written = json.loads((tmp_path / "f.json").read_text())
+    assert [written[key] for key in ("version", "variables", "parameters", "parameter_order")] == [
+        2,
+        ["x"],
+        ["k", "l"],
+        1,
+    ]
+
+    # Another program's format has plain variables, and what version 1 can hold stays version 1.
+    sda.save(tmp_path / "f.dace", f.subs({"a": 2.0}))
+    assert sda.load(tmp_path / "f.dace", algebra=algebra) == f.subs({"a": 2.0})
+    sda.save(tmp_path / "g.json", sda.exp(2.0 * sum(sda.Algebra(3, order=3).variables)))
+    assert json.loads((tmp_path / "g.json").read_text())["version"] == 1
+    assert sda.load(tmp_path / "g.json", algebra=algebra).terms() == pytest.approx(f.subs({"a": 2.0}).terms())
+
+
 def document(**changes):
     terms = changes.pop("terms", [{"exponents": [1], "coefficient": 2}])
     plain = {"format": "sdalib", "version": 1, "type": "series", "variables": ["x"], "order": 1}
@@ -111,7 +132,13 @@ def test_whole_numbers_may_have_a_point(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"version": 2}, "format version 2"),
+        ({"version": 3}, "format version 3"),
+        ({"version": 2, "parameters": ["k"], "terms": []}, '"parameter_order"'),
+        ({"version": 2, "parameters": [1], "parameter_order": 1}, "lists of names"),
+        (
+            {"version": 2, "order": 2, "parameters": ["k"], "parameter_order": 1, "terms": [{"exponents": [0, 2]}]},
+            "order in the parameters",
+        ),
         ({"order": 1.5}, '"order"'),
         ({"order": -1, "terms": []}, "order"),
         ({"variables": [], "terms": []}, "variables"),
