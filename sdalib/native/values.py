@@ -34,11 +34,14 @@ COMPARISONS = {
     "==": ("fcmp oeq", "icmp eq"),
     "!=": ("fcmp une", "icmp ne"),
 }
-# (feature, type): the instruction that estimates 1/sqrt, its correct bits, and the type of its lane mask.
+# (feature or architecture, type): the instruction that estimates 1/sqrt, its correct bits, and its lane mask's type.
 RSQRT_ESTIMATES = {
     ("avx512f", f64.vector(8)): ("llvm.x86.avx512.rsqrt14.pd.512", 14, Type("i", 8)),
     ("avx512f", f32.vector(16)): ("llvm.x86.avx512.rsqrt14.ps.512", 14, Type("i", 16)),
     ("avx2", f32.vector(8)): ("llvm.x86.avx.rsqrt.ps.256", 11, None),
+    ("x86_64", f32.vector(4)): ("llvm.x86.sse.rsqrt.ps", 11, None),
+    ("aarch64", f32.vector(4)): ("llvm.aarch64.neon.frsqrte.v4f32", 8, None),
+    ("arm64", f32.vector(4)): ("llvm.aarch64.neon.frsqrte.v4f32", 8, None),
 }
 RSQRT_WEIGHTS = (1 / 2, 3 / 8, 5 / 16)
 
@@ -127,16 +130,28 @@ class Value:
         """The square root, correctly rounded."""
         return self.intrinsic("sqrt")
 
-    def rsqrt(self, bits: int = 53) -> Value:
-        """1/sqrt of a positive normal number to at least `bits` bits, or to rounding if the type holds fewer."""
-        target, x = self.kernel.module.host, self.kernel.value(self)
-        native = x.type.vector(target.lanes(x.type))
-        found = [entry for (need, kind), entry in RSQRT_ESTIMATES.items() if kind == native and target.has(need)]
-        if not found or x.type.lanes % native.lanes:
+    def _rsqrt_estimate(self) -> tuple[Value, int] | None:
+        """The processor's estimate of 1/sqrt and its correct bits, if it has one for this type."""
+        target = self.kernel.module.host
+        for (need, kind), (name, correct, mask) in RSQRT_ESTIMATES.items():
+            fits = kind.scalar == self.type.scalar and self.type.lanes % kind.lanes == 0
+            if fits and (target.has(need) or target.triple.startswith(need)):
+                parts = [
+                    [part, part, self.kernel.value(-1, mask)] if mask else [part] for part in self.split(kind.lanes)
+                ]
+                return self.kernel.vector([self.kernel._call(name, kind, operands) for operands in parts]), correct
+        return None
+
+    def rsqrt(self, bits: int = 53, moderate: bool = False) -> Value:
+        """1/sqrt of a positive normal number to at least `bits` bits, or to rounding if the type holds fewer.
+
+        With `moderate`, the number is a normal one in single precision too, whose estimate may then serve a double.
+        """
+        x = self.kernel.value(self)
+        estimate = x._rsqrt_estimate() or (x.to(f32)._rsqrt_estimate() if moderate else None)
+        if estimate is None:
             return 1 / x.sqrt()
-        name, correct, mask = found[0]
-        parts = [[part, part, self.kernel.value(-1, mask)] if mask else [part] for part in x.split(native.lanes)]
-        y = self.kernel.vector([self.kernel._call(name, native, operands) for operands in parts])
+        y, correct = estimate[0].to(x.type.scalar), estimate[1]
         bits = min(bits, 52 if x.type.bits == 64 else 22)
         while correct < bits:
             # With e = 1 - x y², the root is y (1 + e/2 + 3e²/8 + 5e³/16 + ...); each term adds `correct` bits.

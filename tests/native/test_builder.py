@@ -33,12 +33,13 @@ def test_masked_lanes_cover_any_length(effort):
 
 
 @pytest.mark.parametrize(("number", "bits"), [(f32, 11), (f32, 20), (f64, 14), (f64, 27), (f64, 40), (f64, 51)])
-def test_rsqrt_has_the_bits_asked_for(number, bits):
+@pytest.mark.parametrize("moderate", [False, True])
+def test_rsqrt_has_the_bits_asked_for(number, bits, moderate):
     module, lanes = Module(), host().lanes(number)
     with module.function("rsqrt", n=i64, x=number.pointer) as kernel:
         n, x = kernel.arguments
         with kernel.loop(0, n, lanes) as i:
-            x.store(i, x.load(i, lanes).rsqrt(bits))
+            x.store(i, x.load(i, lanes).rsqrt(bits, moderate))
     x = np.exp(np.random.default_rng(0).uniform(-60, 60, 8192)).astype(number.dtype)
     y = x.copy()
     module.compile().rsqrt(len(y), y)
