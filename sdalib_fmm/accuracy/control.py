@@ -6,14 +6,13 @@ import numpy as np
 
 from sdalib_fmm.accuracy import sampling, tuning
 from sdalib_fmm.accuracy.settings import Settings
-from sdalib_fmm.passes.driver import Job
+from sdalib_fmm.passes.driver import Job, Precision
 from sdalib_fmm.runtime.lanes import MAX_LANES, padded_columns
 from sdalib_fmm.runtime.progress import phase
 
 ACCEPTED = 0.6  # of the tolerance: the estimate, from a sample, can be that much too low
 MAX_ATTEMPTS = 4
 LOUD_SAMPLES = 3  # times the size of the even sample: one target can hold most of the error
-FULL_BITS = tuning.RSQRT_BITS[-1]
 
 
 class Solution(NamedTuple):
@@ -28,7 +27,7 @@ class Solution(NamedTuple):
 class Probe:
     """Direct sums at a sample of the targets; see `sampling.choose_sample`."""
 
-    def __init__(self, job: Job, order: int, bits: int, loud: np.ndarray | None = None) -> None:
+    def __init__(self, job: Job, order: int, precision: Precision, loud: np.ndarray | None = None) -> None:
         self.problem, size = job.problem, sampling.sample_size(order) * (1 if loud is None else LOUD_SAMPLES)
         problem, wanted = job.problem, -(-size // job.problem.ranks)
         if loud is not None:  # most of the norm may lie on one process
@@ -38,7 +37,7 @@ class Probe:
         start = sum(map(len, shares[: problem.rank]))
         self.stands_for, self.here = np.concatenate(shares), slice(start, start + len(self.places))
         columns = padded_columns(np.concatenate(points, axis=1))
-        self.exact = problem.total(job.direct(columns, bits))[..., :-MAX_LANES]
+        self.exact = problem.total(job.direct(columns, precision))[..., :-MAX_LANES]
 
     def misses(self, results: np.ndarray) -> np.ndarray:
         """The estimated sum of the squared errors at all targets, [vector, quantity]."""
@@ -55,7 +54,7 @@ def solve(job: Job, settings: Settings) -> Solution:
             return solution
         missed = None if problem.law.harmonic else solution.error
     with phase("near field"):
-        return Solution(job.direct(problem.targets.columns, FULL_BITS), None, 0.0, missed)
+        return Solution(job.direct(problem.targets.columns, Precision()), None, 0.0, missed)
 
 
 def _checked(job: Job, settings: Settings) -> Solution:
@@ -65,8 +64,8 @@ def _checked(job: Job, settings: Settings) -> Solution:
     order = tuning.order_for(tol, harmonic, job.derivatives) if settings.order is None else settings.order
     highest = tuning.highest_order(harmonic)
 
-    def bits(goal: float) -> int:
-        return tuning.bits_for(goal, job.derivatives + job.dipoles) if adaptive else FULL_BITS
+    def bits(goal: float, single: bool = False) -> Precision:
+        return tuning.precision_for(goal, job.derivatives + job.dipoles, single) if adaptive else Precision()
 
     with phase("self-check"), np.errstate(all="ignore"):
         even = Probe(job, order, bits(tol / 100))
@@ -75,7 +74,7 @@ def _checked(job: Job, settings: Settings) -> Solution:
     aim, previous, attempts = tol, np.inf, 1
     while True:
         sensitivities = 1 / np.maximum(aim**2 * typical, 1e-200) if adaptive else None
-        results = job.multipole_method(order, bits(aim), sensitivities)
+        results = job.multipole_method(order, bits(aim, harmonic and attempts == 1), sensitivities)
         with phase("self-check"), np.errstate(all="ignore"):
             norms = sampling.by_quantity(problem.total(np.einsum("vcp,vcp->vc", results, results)))
             misses = even.misses(results)

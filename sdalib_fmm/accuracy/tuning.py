@@ -4,12 +4,17 @@ import math
 
 import numpy as np
 
+from sdalib.plugin import host
 from sdalib_fmm.operators.basis import MAX_ORDER
+from sdalib_fmm.passes.driver import Precision
+from sdalib_fmm.passes.sweep import SINGLE_BITS
 
 MAX_FORMULA_ORDER = 20  # a formula's tables grow with the fifth power of the order
 SLOW_ORDER = {True: 24, False: 14}  # for Coulomb's law and for a formula: higher ones take over 5 s to compile
 MAX_LEAF_SIZE = 8192  # a leaf's near field cannot be interrupted
-RSQRT_BITS = (14, 27, 41, 53)  # each costs one or two more instructions per pair
+# The steps in which the correct bits of 1/r rise, by the width of the host's vectors. Each costs an instruction or two.
+RSQRT_BITS = {512: (14, SINGLE_BITS, 27, 41, 53), 256: (11, SINGLE_BITS, 32, 43, 53), 128: (11, SINGLE_BITS, 32, 53)}
+SINGLE_ROUNDING = 2.0**-24
 
 # The correct digits of the potential and of the field at some orders, for Gaussian charges of random sign.
 ORDERS = (2, 4, 8, 12, 18, 26, 36, 48)
@@ -34,9 +39,13 @@ def leaf_size_for(order: int, harmonic: bool, derivatives: int) -> int:
     return round((50 + 10.5 * order) * (1, 0.65, 0.4)[derivatives] * (1 if harmonic else 0.6 + order / 20))
 
 
-def bits_for(tol: float, derivatives: int) -> int:
-    """The correct bits that 1/r needs; the j-th derivatives hold its power 2j + 1."""
-    return next((bits for bits in RSQRT_BITS if (2 * derivatives + 1) * 2.0**-bits < tol / 2), RSQRT_BITS[-1])
+def precision_for(tol: float, derivatives: int, single: bool) -> Precision:
+    """What the near field needs, if `single` precision is allowed or not. The j-th derivatives hold r^-(2j + 1)."""
+    for bits in RSQRT_BITS[host().vector_bits]:
+        error = 2 * SINGLE_ROUNDING if bits == SINGLE_BITS else 2.0**-bits  # the first is typical, the second a bound
+        if (single or bits > SINGLE_BITS) and (2 * derivatives + 1) * error < tol / 2:
+            return Precision(bits, (derivatives + 1) * SINGLE_ROUNDING / tol)
+    return Precision()
 
 
 def direct_is_quicker(sources: int, targets: int, leaf_size: int) -> bool:

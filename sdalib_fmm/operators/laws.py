@@ -22,6 +22,13 @@ from sdalib_fmm.runtime.inputs import real_number
 SQUARE = "r²"  # formulas are kept in r², so that those that need no square root take none
 
 
+def coulomb_series(order: int, inverse: Value) -> list[Value]:
+    """Emit the `radial_series` of 1/r, from 1/r."""
+    (w,), (y, minus_y2) = sda.Algebra("w", order=order).variables, sda.symbols("y minus_y2")
+    # The sign goes into the square, where a fused multiply-add gives it for free.
+    return plugin.inline(y * (1 - 2 * minus_y2 * w) ** Fraction(-1, 2), {y: inverse, minus_y2: 0 - inverse * inverse})
+
+
 @dataclass(frozen=True)
 class Shape:
     """A kernel without the values of its parameters. `text` identifies it; Coulomb's has no formula."""
@@ -39,10 +46,10 @@ class Shape:
         self, order: int, u: Value, parameters: Pointer, area: Value | None = None, bits: int | None = None
     ) -> list[Value]:
         """Emit the Taylor coefficients in w of the kernel at r² = u + 2w; a formula's r² is in units of `area`."""
+        if self.harmonic:
+            return coulomb_series(order, u.rsqrt(bits or 53))
         algebra = sda.Algebra("w", order=order)
         (w,), (r2, scale) = algebra.variables, sda.symbols("r2 scale", positive=True)
-        if self.harmonic:
-            return plugin.inline((r2 + 2 * w) ** Fraction(-1, 2), {r2: u}, bits=bits)
         symbols = {name: sda.symbols(f"p{index}") for index, name in enumerate(self.names)}
         series = algebra.from_expression(self.formula, {SQUARE: r2 + 2 * scale * w, **symbols})
         unit_area, *given = (parameters[index].splat(u.type.lanes) for index in range(1 + len(symbols)))
@@ -53,6 +60,8 @@ class Shape:
 
 class Law:
     """A kernel and its parameters: by default Coulomb's."""
+
+    cutoff = 0.0  # pairs no further apart than this add nothing
 
     def __init__(self, kernel: Any = None, parameters: Mapping[Any, float] | None = None) -> None:
         if not isinstance(parameters, Mapping | None):

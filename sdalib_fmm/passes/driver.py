@@ -1,16 +1,27 @@
 """The sums over a problem, in the trees' own order and units: the passes in turn, or all the pairs."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sdalib_fmm.operators.pairs import components
 from sdalib_fmm.passes.far import FarField
-from sdalib_fmm.passes.near import MAX_SHARING, Variant, add_near_field
+from sdalib_fmm.passes.near import add_near_field
 from sdalib_fmm.passes.problem import Problem
+from sdalib_fmm.passes.sweep import SINGLE_BITS, Variant
 from sdalib_fmm.runtime.progress import phase
 from sdalib_fmm.runtime.workers import Workers
 from sdalib_fmm.tree.all_pairs import AllPairs
+
+MAX_SHARING = 8  # vectors of charges that share one sweep of the near field
+MAX_SINGLE_LEVELS = 24  # in a deeper tree, dipoles in the unit of a leaf could overflow single precision
+
+
+class Precision(NamedTuple):
+    """Of the near field: the correct bits of 1/r, and the `closeness` of `add_near_field`."""
+
+    bits: int = 53
+    closeness: float = 0.0
 
 
 class Job:
@@ -20,20 +31,22 @@ class Job:
         self.problem, self.weights, self.derivatives, self.workers = problem, weights, derivatives, workers
         self.dipoles = weights.shape[1] > 1
 
-    def direct(self, points: np.ndarray, bits: int) -> np.ndarray:
+    def direct(self, points: np.ndarray, precision: Precision) -> np.ndarray:
         """The sum over this process's sources, at padded columns of points."""
         results = self._zeros(points)
-        self._near(AllPairs(points, self.problem.sources.columns, self.workers.threads), self.weights, results, bits)
+        self._near(
+            AllPairs(points, self.problem.sources.columns, self.workers.threads), self.weights, results, precision
+        )
         return results
 
-    def multipole_method(self, order: int, bits: int, sensitivities: np.ndarray | None) -> np.ndarray:
+    def multipole_method(self, order: int, precision: Precision, sensitivities: np.ndarray | None) -> np.ndarray:
         """The sum over all sources at the targets. `sensitivities` has that of `error_weights` for each vector."""
         problem, lists = self.problem, self.problem.lists
         assert lists is not None
         far = FarField(problem.law, problem.frame.unit, order, self.derivatives, self.dipoles, self.workers)
         results = self._zeros(problem.targets.columns)
         with phase("near field"):
-            self._near(lists, self.weights, results, bits)
+            self._near(lists, self.weights, results, precision)
         for vector, (weights, columns) in enumerate(zip(self.weights, results, strict=True)):
             sensitivity = None if sensitivities is None else sensitivities[vector]
             multipoles = far.upward(problem.sources, weights)
@@ -42,7 +55,7 @@ class Job:
             del multipoles
             for their_lists, their_weights, their_multipoles in visitors:
                 with phase("near field"):
-                    self._near(their_lists, their_weights[None], columns[None], bits)
+                    self._near(their_lists, their_weights[None], columns[None], precision)
                 far.horizontal(their_lists, their_weights, their_multipoles, locals_, columns, sensitivity)
             far.downward(problem.targets, locals_, columns)
         heads, others = problem.targets.piled
@@ -52,11 +65,13 @@ class Job:
     def _zeros(self, points: np.ndarray) -> np.ndarray:
         return self.workers.zeros(len(self.weights), len(components(self.derivatives)), points.shape[1])
 
-    def _near(self, lists: Any, weights: np.ndarray, results: np.ndarray, bits: int) -> None:
+    def _near(self, lists: Any, weights: np.ndarray, results: np.ndarray, precision: Precision) -> None:
         law, mutual = self.problem.law, lists.targets is lists.sources
-        parameters = law.parameters(self.problem.frame.unit)
-        sharing = 1 if self.dipoles or self.derivatives == 2 else MAX_SHARING  # as many as the registers can serve
-        for start in range(0, len(weights), sharing):
-            group = slice(start, start + sharing)
+        unit, (bits, closeness) = self.problem.frame.unit, precision
+        if self.dipoles and len(self.problem.targets.levels) > MAX_SINGLE_LEVELS:
+            bits = max(bits, 2 * SINGLE_BITS)
+        for start in range(0, len(weights), MAX_SHARING):
+            group = slice(start, start + MAX_SHARING)
             variant = Variant(law.shape, self.derivatives, self.dipoles, len(weights[group]), mutual, bits)
-            add_near_field(variant, lists, weights[group], results[group], parameters, self.workers)
+            limits = law.cutoff / unit, closeness
+            add_near_field(variant, lists, weights[group], results[group], law.parameters(unit), *limits, self.workers)

@@ -1,166 +1,155 @@
 """The near field: direct sums between leaves.
 
 The sources of a leaf are copied end to end into a buffer that fits the first-level cache, so that vectors are full
-however small the leaves are. A few targets at a time then sweep the buffer. When the targets are the sources,
-each pair of leaves is visited once, and the buffer also collects what the targets do to the sources.
+however small the leaves are, and its targets then sweep the buffer. When the targets are the sources, each pair of
+leaves is visited once, and the buffer also collects the reactions: what the targets do to the sources.
+
+A thread works through a stretch of the leaves, and keeps the reactions on leaves outside it in a halo, which is added
+afterwards. So every sum in single precision is the same for any number of threads.
 """
 
-import operator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from sdalib.plugin import Kernel, Module, Pointer, Value, f64, i32, i64
-from sdalib_fmm.operators.laws import Shape
-from sdalib_fmm.operators.pairs import components, pair
-from sdalib_fmm.runtime.lanes import MAX_LANES, lane_type, lanes_below, registers
+from sdalib.plugin import Kernel, Module, Pointer, Value, f32, f64, i32, i64
+from sdalib_fmm.passes.sweep import (
+    BATCH,
+    DATA,
+    ORIGIN,
+    PIECE,
+    POINTS,
+    SCALE,
+    THRESHOLD,
+    VIEW,
+    Sweep,
+    Variant,
+    close_pairs,
+)
+from sdalib_fmm.runtime.lanes import MAX_LANES, aligned, lane_type, lanes_below
 from sdalib_fmm.runtime.libraries import RECORD, Layout, native
-from sdalib_fmm.runtime.workers import Workers, cut
+from sdalib_fmm.runtime.workers import Workers
 
-BUFFER_DOUBLES = 3072
-MAX_SHARING = 4  # charge vectors that share one sweep
-# What the near field needs of a tree and of its lists.
-POINTS = Layout(columns=f64.pointer, stride=i64, first=i64.pointer, count=i64.pointer, leaves=i64.pointer)
 NEAR = Layout(near_start=i64.pointer, near=i32.pointer)
+SPAN = {"start": i64, "stop": i64}
+OWNED = {"own_first": i64, "own_last": i64, "places": i64.pointer}
 
 
-@dataclass(frozen=True)
-class Variant:
-    """What decides the code of the near field."""
-
-    shape: Shape
-    derivatives: int
-    dipoles: bool
-    vectors: int  # of charges
-    mutual: bool
-    bits: int  # of the reciprocal square root
-
-    @property
-    def weights(self) -> int:
-        """Columns of charges and dipoles."""
-        return self.vectors * (4 if self.dipoles else 1)
-
-    @property
-    def results(self) -> int:
-        """Columns of results."""
-        return self.vectors * len(components(self.derivatives))
-
-    @property
-    def capacity(self) -> int:
-        """Sources in the buffer, whose columns are x, y, z, the weights and, if mutual, the results."""
-        return max(BUFFER_DOUBLES // (3 + self.weights + self.mutual * self.results) // MAX_LANES, 8) * MAX_LANES
-
-    @property
-    def cost(self) -> float:
-        """Rough nanoseconds for one target and one source."""
-        return (0.3 if self.shape.harmonic else 1.0) + 0.05 * self.results * (3 if self.dipoles else 1)
+def _is_owned(a: Any, sources: Any, box: Value) -> Value:
+    """Whether a leaf lies in the stretch [own_first, own_last), with room to write whole vectors at its end."""
+    return (sources.first[box] >= a.own_first) & (sources.first[box] + sources.count[box] + MAX_LANES <= a.own_last)
 
 
-def _add_pair(variant: Variant, gap: list[Value], radial: list[Value], weights: list[Value], sums: list[Any]) -> None:
-    per_vector, count = variant.weights // variant.vectors, variant.results // variant.vectors
-    for vector in range(variant.vectors):
-        for terms in pair(gap, radial, weights[vector * per_vector :][:per_vector], variant.derivatives):
-            for index, term in enumerate(terms, vector * count):
-                sums[index] += term
+def _each_near(lists: Any, leaf: Value, mutual: bool, visit: Callable[[Value], object]) -> None:
+    """Emit `visit` for a leaf's near sources. If mutual, the earlier of two boxes, never the smaller, does both."""
+    kernel = leaf.kernel
+    with kernel.loop(lists.near_start[leaf], lists.near_start[leaf + 1]) as item:
+        box = lists.near[item].to(i64)
+        with kernel.when(box >= (leaf if mutual else 0)):
+            visit(box)
 
 
-def _sweep(kernel: Kernel, variant: Variant) -> None:
-    """The targets [first, last) meet the `filled` sources in the buffer."""
-    a, vector = kernel.arguments, lane_type()
-    targets, lanes, row = POINTS.read(a.targets), vector.lanes, variant.capacity + MAX_LANES
-    inputs = 3 + variant.weights
-    together = 4 if registers() == 32 and variant.results <= 4 else 2
-
-    for column in range(inputs):  # fill the last vector with weightless copies of the first source
-        a.buffer.store(column * row + a.filled, kernel.value(a.buffer[column * row] if column < 3 else 0.0, vector))
-
-    def meet(i: Value, count: int) -> None:
-        positions = [[targets.columns[axis * targets.stride + i + t] for axis in range(3)] for t in range(count)]
-        own = [
-            [a.weights[w * targets.stride + i + t].splat(lanes) for w in range(variant.weights * variant.mutual)]
-            for t in range(count)
-        ]
-        sums = [[kernel.variable(0.0, vector) for _ in range(variant.results)] for _ in range(count)]
-        with kernel.loop(0, a.filled, lanes) as j:
-            loaded = [
-                a.buffer.load(column * row + j, lanes) for column in range(inputs + variant.mutual * variant.results)
-            ]
-            source, weights, reactions = loaded[:3], loaded[3:inputs], loaded[inputs:]
-            gaps = [[mine - theirs for mine, theirs in zip(each, source, strict=True)] for each in positions]
-            # As one wide vector, the targets' long chains of dependent instructions come out interleaved.
-            x, y, z = (kernel.vector(column) for column in zip(*gaps, strict=True))
-            r2 = x * x + y * y + z * z
-            series = variant.shape.radial_series(
-                variant.derivatives + variant.dipoles, r2, a.parameters, bits=variant.bits
-            )
-            radials = zip(*((r2 > 0).select(each, 0.0).split(lanes) for each in series), strict=True)
-            for t, (gap, radial) in enumerate(zip(gaps, map(list, radials), strict=True)):
-                _add_pair(variant, gap, radial, weights, sums[t])
-                if variant.mutual:
-                    _add_pair(variant, [-each for each in gap], radial, own[t], reactions)
-            for column, reaction in enumerate(reactions, inputs):
-                a.buffer.store(column * row + j, reaction)
-        for t in range(count):
-            for column, total in enumerate(sums[t]):
-                a.results[column * targets.stride + i + t] += total.sum()
-
-    i = kernel.variable(a.first)
-    for count in (4, 2, 1)[together == 2 :]:
-        with kernel.repeat(partial(operator.le, i, a.last - count)):
-            meet(kernel.value(i), count)
-            i += count
+def _choose_view(kernel: Kernel, variant: Variant, leaf: Value, view: Pointer) -> None:
+    a = kernel.arguments
+    view[THRESHOLD] = a.cutoff * a.cutoff
+    if not variant.defers:
+        return
+    targets, sources = POINTS.read(a.targets), POINTS.read(a.sources)
+    unit, extent = kernel.variable(targets.center[4 * leaf + 3]), kernel.variable(0.0)
+    _each_near(NEAR.read(a.lists), leaf, variant.mutual, lambda box: unit.set(unit.max(sources.center[4 * box + 3])))
+    if variant.number == f32:
+        columns = [targets.columns + (axis * targets.stride + targets.first[leaf]) for axis in range(3)]
+        low, high = ([kernel.variable(column[0]) for column in columns] for _ in range(2))
+        with kernel.loop(1, targets.count[leaf]) as i:
+            for axis, column in enumerate(columns):
+                low[axis].set(low[axis].min(column[i]))
+                high[axis].set(high[axis].max(column[i]))
+        for axis in range(3):
+            view[ORIGIN + axis] = (low[axis] + high[axis]) / 2
+            extent.set(extent.max((high[axis] - low[axis]) / 2))
+    # Below this, the highest power of 1/r could leave the range of single precision.
+    least = 2.0 ** -min(90 // (2 * variant.radials - 1), 50) if variant.number == f32 else 2.0**-60
+    reach = ((a.closeness * extent).max(1.01 * a.cutoff) / unit).max(least)
+    view[SCALE], view[THRESHOLD] = 1 / unit, reach * reach
 
 
 def _leaves(kernel: Kernel, variant: Variant, sweep: Kernel) -> None:
-    """The near field of the leaves [start, stop). Only points in [own_first, own_last) may be written to."""
-    a, lanes = kernel.arguments, lane_type().lanes
+    """The near field of the leaves [start, stop)."""
+    a, step = kernel.arguments, min(lane_type(variant.number).lanes, MAX_LANES)
     targets, sources, lists = POINTS.read(a.targets), POINTS.read(a.sources), NEAR.read(a.lists)
-    row, inputs = variant.capacity + MAX_LANES, 3 + variant.weights
-    reactions = range(variant.results if variant.mutual else 0)
-    buffer = kernel.array(f64, row * (inputs + len(reactions)))
-    pieces = kernel.array(i64, 3 * variant.capacity)  # whose reactions go back: place, first source, length
-    filled, noted = kernel.variable(0), kernel.variable(0)
-    columns: list[Pointer] = [sources.columns + axis * sources.stride for axis in range(3)]
-    columns += [a.weights + w * sources.stride for w in range(variant.weights)]
+    buffer, view = a.buffer.cast(variant.number), kernel.array(f64, VIEW)
+    pieces = kernel.array(i64, PIECE * variant.capacity)
+    filled, noted, own_shift = kernel.variable(0), kernel.variable(0), kernel.variable(-(2**60))
+
+    def copy(source: Value, length: Value) -> None:
+        shown = kernel.array(f64, VIEW)  # a copy that cannot alias the buffer stays in registers
+        for index in range(VIEW):
+            shown[index] = view[index]
+        with kernel.loop(0, length, step) as j:
+            slots = buffer + (filled + j)
+            for axis in range(3):
+                coordinates = sources.columns.load(axis * sources.stride + source + j, step)
+                slots.store(axis * variant.row, variant.in_view(shown, axis, coordinates))
+            for column in range(variant.vectors * variant.weights):
+                weights = a.weights.load(column * sources.stride + source + j, step)
+                slots.store(
+                    (3 + column) * variant.row, variant.weight_in_view(shown, column % variant.weights, weights)
+                )
+
+    def hand_back() -> None:
+        factors = variant.result_factors(view)
+        with kernel.loop(0, noted, PIECE) as piece, kernel.when(pieces[piece + 3] != 0):
+            slot, _, length, address, stride = (pieces[piece + index] for index in range(PIECE))
+            with kernel.loop(0, length, step) as j:
+                inside = lanes_below(length - j, step)
+                with kernel.loop(0, variant.vectors * variant.results, variant.results) as first:
+                    for column, factor in enumerate(factors):
+                        gained = buffer.load((variant.first_reaction + first + column) * variant.row + slot + j, step)
+                        result = address.to(f64.pointer) + ((first + column) * stride + j)
+                        result.store(0, result.load(0, step) + inside.select(gained.to(f64) * factor, 0.0))
 
     def flush(first: Value, last: Value) -> None:
-        kernel.call(sweep, a.targets, a.weights, a.results, a.parameters, buffer, filled, first, last)
-        with kernel.loop(0, noted, 3) as piece:
-            place, source, length = (pieces[piece + index] for index in range(3))
-            with kernel.loop(0, length, lanes) as j:
-                inside = lanes_below(length - j, lanes)
-                for column in reactions:
-                    result = a.results + (column * sources.stride + source + j)
-                    gained = buffer.load((inputs + column) * row + place + j, lanes)
-                    result.store(0, result.load(0, lanes, inside) + gained, inside)
+        vector = lane_type(variant.number)
+        with kernel.loop(variant.first_reaction, variant.first_radial) as column:
+            with kernel.loop(0, filled, vector.lanes) as j:
+                buffer.store(column * variant.row + j, kernel.value(0.0, vector))
+        data = (getattr(a, name) for name in DATA)
+        kernel.call(sweep, *data, view, pieces, filled, a.cutoff, buffer, first, last, own_shift)
+        if variant.mutual:
+            hand_back()
         filled.set(0)
         noted.set(0)
+        own_shift.set(-(2**60))
 
-    with kernel.loop(a.start, a.stop) as position:
+    with kernel.loop(a.start, a.stop) as position, kernel.when(targets.count[targets.leaves[position]] > 0):
         leaf = targets.leaves[position]
         first, last = targets.first[leaf], targets.first[leaf] + targets.count[leaf]
-        with kernel.loop(lists.near_start[leaf], lists.near_start[leaf + 1]) as item:
-            box = lists.near[item].to(i64)
+        _choose_view(kernel, variant, leaf, view)
+
+        def add(box: Value) -> None:
             source, left = kernel.variable(sources.first[box]), kernel.variable(sources.count[box])
-            # Of two leaves that one thread owns, the earlier box, which is never the smaller, does both sides.
-            owned = (source >= a.own_first) & (source < a.own_last)
-            left.set((owned & (box < leaf)).select(0, left))
+            reactions, stride = kernel.variable(a.results + source), kernel.variable(sources.stride)
+            if variant.mutual:
+                with kernel.when(~_is_owned(a, sources, box) & (box != leaf)):
+                    reactions.set(a.halo + a.places[box] * (variant.vectors * variant.results))
+                    stride.set(left + MAX_LANES)
             with kernel.repeat(lambda: left > 0):
                 length = left.min(variant.capacity - filled)
-                with kernel.loop(0, length, lanes) as j:
-                    for index, column in enumerate(columns):
-                        buffer.store(index * row + filled + j, column.load(source + j, lanes))
-                    for index in reactions:
-                        buffer.store((inputs + index) * row + filled + j, kernel.value(0.0, lane_type()))
-                pieces[noted], pieces[noted + 1], pieces[noted + 2] = filled, source, length
-                noted += (owned & (box != leaf)).select(3, 0)
-                filled += length
+                copy(kernel.value(source), length)
+                address = (box == leaf).select(0, (kernel.value(reactions) + (source - sources.first[box])).to(i64))
+                for index, value in enumerate([filled, source, length, address, stride]):
+                    pieces[noted + index] = value
+                own_shift.set((box == leaf).select(filled - source, own_shift))
+                noted.set(noted + PIECE)
+                filled.set(filled + length)
                 source += length
                 left -= length
                 with kernel.when(filled == variant.capacity):
                     flush(first, last)
+
+        _each_near(lists, leaf, variant.mutual, add)
         with kernel.when(filled > 0):
             flush(first, last)
 
@@ -168,36 +157,105 @@ def _leaves(kernel: Kernel, variant: Variant, sweep: Kernel) -> None:
 @native
 def near_field(variant: Variant) -> Module:
     """The function `leaves`."""
-    module = Module()
-    data = {"weights": f64.pointer, "results": f64.pointer, "parameters": f64.pointer}
+    module, close = Module(), None
+    if variant.defers:
+        with module.function(
+            "close_pairs", private=True, **DATA, **BATCH, buffer=variant.number.pointer, target=i64
+        ) as close:
+            close_pairs(close, variant)
+    block = {"buffer": variant.number.pointer, "first": i64, "last": i64, "own_shift": i64}
+    with module.function("sweep", private=True, **DATA, **BATCH, **block) as sweep:
+        Sweep(sweep, variant, close)
+    limits = {"cutoff": f64, "closeness": f64}
     with module.function(
-        "sweep", private=True, targets=RECORD, **data, buffer=f64.pointer, filled=i64, first=i64, last=i64
-    ) as sweep:
-        _sweep(sweep, variant)
-    with module.function(
-        "leaves", targets=RECORD, sources=RECORD, lists=RECORD, **data, own_first=i64, own_last=i64, start=i64, stop=i64
+        "leaves", **DATA, lists=RECORD, **limits, **OWNED, halo=f64.pointer, buffer=f64.pointer, **SPAN
     ) as kernel:
         _leaves(kernel, variant, sweep)
     return module
 
 
+@native
+def halos() -> Module:
+    """A halo has a block for each of its leaves, of columns that are MAX_LANES longer than the leaf."""
+    module = Module()
+    # Lists in `boxes` the leaves outside a stretch that it acts on, ended by -1. `places`, which starts as -1, gets
+    # the total length of a column of the blocks before each. Gives that of all.
+    with module.function("plan", returns=i64, tree=RECORD, lists=RECORD, **OWNED, boxes=i64.pointer, **SPAN) as kernel:
+        a = kernel.arguments
+        tree, size, found = POINTS.read(a.tree), kernel.variable(0), kernel.variable(0)
+        with kernel.loop(a.start, a.stop) as position:
+            leaf = tree.leaves[position]
+
+            def note(box: Value) -> None:
+                with kernel.when(~_is_owned(a, tree, box) & (box != leaf) & (a.places[box] < 0)):
+                    a.places[box], a.boxes[found] = size, box
+                    size.set(size + tree.count[box] + MAX_LANES)
+                    found.set(found + 1)
+
+            _each_near(NEAR.read(a.lists), leaf, True, note)
+        a.boxes[found] = -1
+        kernel.finish(size)
+
+    # Adds the blocks of the leaves whose first point is in [start, stop) to the results.
+    blocks = {"boxes": i64.pointer, "halo": f64.pointer, "columns": i64}
+    with module.function("add", tree=RECORD, **blocks, results=f64.pointer, **SPAN) as kernel:
+        a = kernel.arguments
+        tree, index, place = POINTS.read(a.tree), kernel.variable(0), kernel.variable(0)
+        with kernel.repeat(lambda: a.boxes[index] >= 0):
+            first, count = tree.first[a.boxes[index]], tree.count[a.boxes[index]]
+            with kernel.when((first >= a.start) & (first < a.stop)), kernel.loop(0, a.columns) as column:
+                block, results = a.halo + (place + column * (count + MAX_LANES)), a.results + column * tree.stride
+                with kernel.loop(0, count) as i:
+                    results[first + i] += block[i]
+            place += a.columns * (count + MAX_LANES)
+            index += 1
+    return module
+
+
 def add_near_field(
-    variant: Variant, lists: Any, weights: np.ndarray, results: np.ndarray, parameters: np.ndarray, workers: Workers
+    variant: Variant,
+    lists: Any,
+    weights: np.ndarray,
+    results: np.ndarray,
+    parameters: np.ndarray,
+    cutoff: float,
+    closeness: float,
+    workers: Workers,
 ) -> None:
-    """Add to the columns of `results` the sums over the `near` lists between `lists.targets` and `lists.sources`."""
-    targets, leaves = lists.targets, lists.targets.leaves
-    records = POINTS.pack(targets), POINTS.pack(lists.sources), NEAR.pack(lists)
-    run = partial(near_field(variant).leaves, *records, weights, results, parameters)
+    """Add to the columns of `results` the sums over the `near` lists between `lists.targets` and `lists.sources`.
+
+    Pairs no further apart than `cutoff` add nothing. Those closer than `closeness` times the half-width of their
+    targets are spared single precision.
+    """
+    targets, leaves, columns = lists.targets, lists.targets.leaves, variant.vectors * variant.results
+    tree, near = POINTS.pack(targets), NEAR.pack(lists)
+    arguments = tree, POINTS.pack(lists.sources), weights, results, parameters, near, cutoff, closeness
+    run = partial(near_field(variant).leaves, *arguments)
     cost = variant.cost * (targets.count[leaves] + 4.0) * lists.near_points[leaves]
+    buffer = partial(aligned, variant.columns * variant.row * variant.number.bits // 64, allocate=np.empty)
     if not variant.mutual:
-        workers.each(partial(run, 0, 0), 0, len(leaves), cost)
+        workers.each(lambda *span: run(0, 0, None, None, buffer(), *span), 0, len(leaves), cost)
         return
-    # Each thread owns one stretch of the curve, so the sums are in the same order in every run.
-    edges = np.append(targets.first[leaves], targets.stride).tolist()
-    owners = min(workers.threads, len(workers.slices(0, len(leaves), cost, workers.threads)))
-    stretches = {
-        (start, stop): workers.slices(start, stop, cost[start:stop])
-        for start, stop in cut(0, len(leaves), cost, owners)
-    }
-    jobs = [(partial(run, edges[start], edges[stop]), iter(slices)) for (start, stop), slices in stretches.items()]
-    workers.together(jobs, sum(map(len, stretches.values())))
+
+    code, edges, kept = halos(), np.append(targets.first[leaves], targets.stride), {}
+
+    def stretch(start: int, stop: int) -> Iterator[float]:
+        places, boxes = np.full(len(targets.count), -1), np.empty(len(targets.count) + 1, np.int64)
+        owned = int(edges[start]), int(edges[stop]), places
+        whole = stop - start == len(leaves)
+        halo = np.zeros(0 if whole else columns * code.plan(tree, near, *owned, boxes, start, stop))
+        if len(halo):
+            kept[start] = boxes[: np.argmax(boxes < 0) + 1].copy(), halo
+        for first, last in workers.slices(start, stop, cost[start:stop]):
+            run(*owned, halo, buffer(), first, last)
+            yield (last - first) / len(leaves)
+
+    workers.run([stretch(*span) for span in workers.shares(0, len(leaves), cost)])
+
+    def add_halos(*span: int) -> None:
+        for start in sorted(kept):
+            code.add(tree, *kept[start], columns, results, *span)
+
+    if kept:
+        size = sum(len(halo) for _, halo in kept.values())
+        workers.each(add_halos, 0, targets.stride, size / targets.stride)

@@ -61,14 +61,25 @@ def transposed(rows: Sequence[Value]) -> list[Value]:
     return result
 
 
+def totals(vectors: Sequence[Value]) -> Value:
+    """The vector of the sums of the lanes of each of some vectors, whose number is a power of two up to `lanes`."""
+    if len(vectors) == 1:
+        return vectors[0].sum()
+    sums, step = list(vectors), 1
+    while len(sums) > 1:
+        halves = [_interleave(a, b, step) for a, b in zip(sums[::2], sums[1::2], strict=True)]
+        sums, step = [low + high for low, high in halves], 2 * step
+    total = sums[0]
+    while total.type.lanes > step:
+        low, high = total.split(total.type.lanes // 2)
+        total = low + high
+    return total
+
+
 def add_lane_sums(vectors: Pointer, count: Value, row: Pointer, factor: Value | float = 1.0) -> None:
     """row[i] += factor times the sum of the lanes of vectors[i], which becomes zero. `count` is rounded up."""
     kernel, lanes = vectors.kernel, vectors.element.lanes
     with kernel.loop(0, count, lanes) as i:
-        sums, step = [vectors[i + lane] for lane in range(lanes)], 1
-        while len(sums) > 1:
-            halves = [_interleave(a, b, step) for a, b in zip(sums[::2], sums[1::2], strict=True)]
-            sums, step = [low + high for low, high in halves], 2 * step
-        row.store(i, row.load(i, lanes) + factor * sums[0].to(f64))
+        row.store(i, row.load(i, lanes) + factor * totals([vectors[i + lane] for lane in range(lanes)]).to(f64))
         for lane in range(lanes):
             vectors[i + lane] = 0.0

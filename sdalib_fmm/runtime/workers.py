@@ -4,7 +4,7 @@ import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from itertools import count, pairwise
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -15,9 +15,11 @@ from sdalib_fmm.runtime.progress import announce
 # Work is counted in rough nanoseconds.
 LONGEST_SLICE = 3e7
 SHORTEST_SLICE = 2e5  # below this, waking a thread costs more than it gains
-SLICES_PER_THREAD = 16
+ROUNDS = 6  # of shares, each half the size of the one before
 
 Range = tuple[int, int]
+Cost = float | np.ndarray  # of each item
+Task = Iterator[float]  # works a slice at a time, and gives the share of the whole that each was
 
 
 def available_threads() -> int:
@@ -25,10 +27,13 @@ def available_threads() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def cut(first: int, last: int, cost: float | np.ndarray, parts: int) -> list[Range]:
-    """At most `parts` ranges of about equal cost that cover [first, last); `cost` is per item."""
-    shares = np.arange(1, parts) / parts
-    if isinstance(cost, np.ndarray) and len(cost):
+def _total(first: int, last: int, cost: Cost) -> float:
+    return float(cost.sum()) if isinstance(cost, np.ndarray) else cost * (last - first)
+
+
+def _cut(first: int, last: int, cost: Cost, shares: np.ndarray) -> list[Range]:
+    """Cut [first, last) where the running cost passes some rising shares of the whole."""
+    if isinstance(cost, np.ndarray):
         running = np.cumsum(cost)
         inner = np.searchsorted(running, shares * running[-1], side="right")
     else:
@@ -50,23 +55,37 @@ class Workers:
     def __exit__(self, *_: object) -> None:
         self._pool.shutdown()
 
-    def slices(self, first: int, last: int, cost: float | np.ndarray, threads: int = 1) -> list[Range]:
-        """Cut [first, last) finely enough to keep `threads` threads busy."""
-        total = float(cost.sum()) if isinstance(cost, np.ndarray) else cost * (last - first)
-        balanced = min(SLICES_PER_THREAD * threads, total / SHORTEST_SLICE) if threads > 1 else 0
-        return cut(first, last, cost, int(max(1, balanced, total / LONGEST_SLICE)))
+    def slices(self, first: int, last: int, cost: Cost) -> list[Range]:
+        """Cut [first, last) into ranges of equal cost, none too long to wait for."""
+        parts = int(_total(first, last, cost) / LONGEST_SLICE)
+        if parts < 2:
+            return [(first, last)] if first < last else []
+        return _cut(first, last, cost, np.arange(1, parts) / parts)
 
-    def each(self, work: Callable[[int, int], Any], first: int, last: int, cost: float | np.ndarray) -> list[Any]:
+    def shares(self, first: int, last: int, cost: Cost) -> list[Range]:
+        """Cut [first, last) into ranges that shrink, so that threads which take them in turn finish together."""
+        most = _total(first, last, cost) / SHORTEST_SLICE if self.threads > 1 else 0
+        if most < 2:
+            return [(first, last)] if first < last else []
+        threads = min(self.threads, int(most))
+        rounds = min(int(most / threads).bit_length(), ROUNDS)
+        sizes = np.repeat(0.5 ** np.arange(1, rounds + 1).clip(max=rounds - 1), threads) / threads
+        return _cut(first, last, cost, np.cumsum(sizes)[:-1])
+
+    def each(self, work: Callable[[int, int], Any], first: int, last: int, cost: Cost) -> list[Any]:
         """Call `work(start, stop)` on slices of [first, last), each on whichever thread is free.
 
         Gives what the calls return, in no fixed order.
         """
-        slices, returned = self.slices(first, last, cost, self.threads), []
-        # Threads start far apart, so that they do not fault on the same new pages.
-        apart = -(-len(slices) // self.threads)
-        queue = iter([span for start in range(apart) for span in slices[start::apart]])
-        job = (lambda *span: returned.append(work(*span))), queue
-        self.together([job] * min(self.threads, len(slices)), len(slices))
+        returned = []
+
+        def task(start: int, stop: int) -> Task:
+            own = cost[start - first : stop - first] if isinstance(cost, np.ndarray) else cost
+            for span in self.slices(start, stop, own):
+                returned.append(work(*span))
+                yield (span[1] - span[0]) / (last - first)
+
+        self.run([task(*span) for span in self.shares(first, last, cost)])
         return returned
 
     def zeros(self, *shape: int) -> np.ndarray:
@@ -75,21 +94,22 @@ class Workers:
         self.each(lambda start, stop: block.reshape(-1)[start:stop].fill(0), 0, block.size, 1.0)
         return block
 
-    def together(self, jobs: Sequence[tuple[Callable[[int, int], object], Iterator[Range]]], slices: int) -> None:
-        """Give each job a thread, which does its slices in turn; there are `slices` of them in all."""
-        done = count(1)
+    def run(self, tasks: Sequence[Task]) -> None:
+        """Each thread takes the next of the tasks, and works through it, until none is left."""
+        queue, done = iter(tasks), 0.0
 
-        def run(work: Callable[[int, int], object], spans: Iterator[Range]) -> None:
-            for span in spans:
-                if self._stopped.is_set():
-                    return
-                work(*span)
-                announce(f"{next(done) / slices:.0%}")
+        def serve() -> None:
+            nonlocal done
+            for task in queue:
+                for share in task:
+                    if self._stopped.is_set():
+                        return
+                    done += share
+                    announce(f"{done:.0%}")
 
-        others = [self._pool.submit(run, *job) for job in jobs[1:]]
+        others = [self._pool.submit(serve) for _ in range(min(self.threads, len(tasks)) - 1)]
         try:
-            if jobs:
-                run(*jobs[0])
+            serve()
             for other in others:
                 other.result()
         except BaseException:

@@ -1,0 +1,310 @@
+"""The innermost loops of the near field: a few targets at a time sweep a buffer of sources.
+
+In single precision, coordinates count from the middle of the targets, so their rounding is a fixed share of the leaf.
+That is too coarse for a pair much closer than the leaf is wide. The sweep leaves such pairs out and counts them, and
+they are then summed one by one, from the original numbers.
+"""
+
+import itertools
+from dataclasses import dataclass
+from typing import Any
+
+from sdalib.plugin import Kernel, Pointer, Type, Value, Variable, f32, f64, host, i64
+from sdalib_fmm.operators.laws import Shape, coulomb_series
+from sdalib_fmm.operators.pairs import components, pair
+from sdalib_fmm.runtime.lanes import lane_type, padded, registers, totals
+from sdalib_fmm.runtime.libraries import RECORD, Layout
+
+SINGLE_BITS = 21  # the most that single precision is asked for
+BUFFER_BYTES = 24_000  # fits the first-level cache
+SPARE = 16  # numbers after each column of the buffer
+# What the near field needs of a tree.
+POINTS = Layout(
+    columns=f64.pointer, stride=i64, center=f64.pointer, first=i64.pointer, count=i64.pointer, leaves=i64.pointer
+)
+# A piece is a run of sources in the buffer: its slot there, its first source, its length, and the address and the
+# stride of the columns that take its reactions. The address is zero if they are not wanted.
+PIECE = 5
+# The view of a leaf: coordinates in the buffer are (x - origin) scale, and pairs with r² <= threshold are left out.
+ORIGIN, SCALE, THRESHOLD, VIEW = 0, 3, 4, 5
+DATA = {"targets": RECORD, "sources": RECORD, "weights": f64.pointer, "results": f64.pointer, "parameters": f64.pointer}
+BATCH = {"view": f64.pointer, "pieces": i64.pointer, "filled": i64, "cutoff": f64}
+
+
+@dataclass(frozen=True)
+class Variant:
+    """What decides the code of the near field."""
+
+    shape: Shape
+    derivatives: int
+    dipoles: bool
+    vectors: int  # of charges
+    mutual: bool
+    bits: int  # of the reciprocal square root
+
+    @property
+    def number(self) -> Type:
+        """The type of the buffer."""
+        return f32 if self.shape.harmonic and self.bits <= SINGLE_BITS else f64
+
+    @property
+    def defers(self) -> bool:
+        """Whether lengths are scaled to the leaf and close pairs are deferred, since single precision has a part."""
+        return self.number == f32 or (self.shape.harmonic and self.bits < 53 and not host().has("avx512f"))
+
+    @property
+    def weights(self) -> int:
+        """Columns of charges and dipoles, for one vector."""
+        return 4 if self.dipoles else 1
+
+    @property
+    def results(self) -> int:
+        """Columns of results, for one vector."""
+        return len(components(self.derivatives))
+
+    @property
+    def radials(self) -> int:
+        """The terms of the kernel's `radial_series` that a pair needs."""
+        return 1 + self.derivatives + self.dipoles
+
+    @property
+    def seeds(self) -> int:
+        """The numbers that the radial terms of a pair follow from: 1/r, or a formula's terms themselves."""
+        return 1 if self.shape.harmonic else self.radials
+
+    @property
+    def together(self) -> int:
+        """The targets of one sweep."""
+        if self.results == 1:
+            return 2 if self.vectors == 1 else 4
+        return 2 if self.results == 4 and (registers() == 32 or not self.mutual) else 1
+
+    @property
+    def staged(self) -> bool:
+        """Whether the radial terms get a loop of their own, which shortens the chains of dependent instructions."""
+        return self.vectors > 1 or self.results > 1 or (self.shape.harmonic and self.bits > 14)
+
+    @property
+    def first_reaction(self) -> int:
+        """The buffer's columns are x, y, z, the weights, the reactions if mutual, and the radial terms if staged."""
+        return 3 + self.vectors * self.weights
+
+    @property
+    def first_radial(self) -> int:
+        """The column after the reactions."""
+        return self.first_reaction + self.mutual * self.vectors * self.results
+
+    @property
+    def columns(self) -> int:
+        """The number of the buffer's columns."""
+        return self.first_radial + self.staged * self.together * self.seeds
+
+    @property
+    def capacity(self) -> int:
+        """Sources in the buffer."""
+        least = 128 if self.vectors == 1 else 512  # many vectors are read from the second-level cache anyway
+        return padded(min(max(BUFFER_BYTES * 8 // (self.number.bits * self.columns), least), 1024), 32)
+
+    @property
+    def row(self) -> int:
+        """The length of a column of the buffer."""
+        return self.capacity + SPARE
+
+    @property
+    def cost(self) -> float:
+        """Rough nanoseconds for one target and one source."""
+        terms = self.vectors * self.results * self.weights
+        return ((0.3 if self.shape.harmonic else 1.0) + 0.05 * terms) * self.number.bits / 64
+
+    def seeds_at(self, r2: Value, parameters: Pointer) -> list[Value]:
+        """Emit the `seeds` at some squared distances."""
+        if self.shape.harmonic:
+            return [r2.rsqrt(self.bits, moderate=self.defers)]
+        return self.shape.radial_series(self.radials - 1, r2, parameters, bits=self.bits)
+
+    def radial_terms(self, seeds: list[Value]) -> list[Value]:
+        """Emit the kernel's `radial_series`."""
+        return coulomb_series(self.radials - 1, seeds[0]) if self.shape.harmonic else seeds
+
+    def in_view(self, view: Pointer, axis: int, coordinates: Value) -> Value:
+        """Emit coordinates as the buffer holds them."""
+        moved = coordinates - view[ORIGIN + axis] if self.number == f32 else coordinates
+        return (moved * view[SCALE] if self.defers else moved).to(self.number)
+
+    def weight_in_view(self, view: Pointer, column: int, weights: Value) -> Value:
+        """Emit the charges (column 0) or a component of the dipoles as the buffer holds them."""
+        weights = weights * view[SCALE] if column and self.defers else weights
+        if self.number == f32:  # subnormal numbers are slow
+            weights = (abs(weights) > 2.0**-70).select(weights, 0.0)
+        return weights.to(self.number)
+
+    def result_factors(self, view: Pointer) -> list[Any]:
+        """Emit the factors that take each component from the view to the tree's unit."""
+        powers: list[Any] = [view[SCALE] if self.defers else 1.0]
+        for _ in range(self.derivatives):
+            powers.append(powers[-1] * powers[0])
+        return [powers[sum(each)] for each in components(self.derivatives)]
+
+
+def _add_pair(variant: Variant, gap: list[Value], radial: list[Value], weights: list[Value], sums: list[Any]) -> None:
+    for terms in pair(gap, radial, weights, variant.derivatives):
+        for index, term in enumerate(terms):
+            sums[index] += term
+
+
+def _position(variant: Variant, a: Any, target: Value) -> list[Value]:
+    targets = POINTS.read(a.targets)
+    return [variant.in_view(a.view, axis, targets.columns[axis * targets.stride + target]) for axis in range(3)]
+
+
+def _gaps(variant: Variant, a: Any, positions: list[list[Value]], j: Value) -> list[list[Value]]:
+    source = [a.buffer.load(axis * variant.row + j, lane_type(variant.number).lanes) for axis in range(3)]
+    return [[mine - theirs for mine, theirs in zip(each, source, strict=True)] for each in positions]
+
+
+def _square(gap: list[Value]) -> Value:
+    """r², rounded alike wherever it is emitted, so that all loops agree on which pairs are close."""
+    x, y, z = gap
+    return z.intrinsic("fmuladd", z, y.intrinsic("fmuladd", y, x * x))
+
+
+def _exact_pair(kernel: Kernel, variant: Variant, slot: Value) -> None:
+    """The target meets the source in one slot of the buffer, in double precision and in the tree's unit."""
+    a = kernel.arguments
+    targets, sources, place = POINTS.read(a.targets), POINTS.read(a.sources), kernel.variable(0)
+    with kernel.repeat(lambda: a.pieces[place] + a.pieces[place + 2] <= slot):
+        place += PIECE
+    first_slot, first, _, address, stride = (a.pieces[place + index] for index in range(PIECE))
+    source, reactions = first + slot - first_slot, address.to(f64.pointer) + (slot - first_slot)
+    gap = [
+        targets.columns[axis * targets.stride + a.target] - sources.columns[axis * sources.stride + source]
+        for axis in range(3)
+    ]
+    r2 = _square(gap)
+
+    def act(gap: list[Value], radial: list[Value], giver: Value, results: Pointer, stride: Value) -> None:
+        with kernel.loop(0, variant.vectors) as vector:
+            given = a.weights + (vector * variant.weights * sources.stride + giver)
+            sums: list[Any] = [-0.0] * variant.results
+            _add_pair(variant, gap, radial, [given[w * sources.stride] for w in range(variant.weights)], sums)
+            for column, total in enumerate(sums):
+                results[(vector * variant.results + column) * stride] += total
+
+    with kernel.when(r2 > a.cutoff * a.cutoff):
+        radial = variant.shape.radial_series(variant.radials - 1, r2, a.parameters, bits=53)
+        act(gap, radial, source, a.results + a.target, targets.stride)
+        if variant.mutual:
+            with kernel.when(address != 0):
+                act([-each for each in gap], radial, a.target, reactions, stride)
+
+
+def close_pairs(kernel: Kernel, variant: Variant) -> None:
+    """Find again the pairs that one target left out, and sum them."""
+    a, lanes = kernel.arguments, lane_type(variant.number).lanes
+    position, threshold = _position(variant, a, a.target), a.view[THRESHOLD].to(variant.number)
+    with kernel.loop(0, a.filled, lanes) as j:
+        close = _square(_gaps(variant, a, [position], j)[0]) <= threshold
+        bits = kernel.variable(close.bitcast(Type("i", lanes)).to(i64) & (2**lanes - 1))
+        with kernel.repeat(lambda: bits != 0):
+            slot = j + (~bits & (bits - 1)).intrinsic("ctpop")
+            bits.set(bits & (bits - 1))
+            with kernel.when(slot < a.filled):
+                _exact_pair(kernel, variant, slot)
+
+
+class Sweep:
+    """Emits the function in which the targets [first, last) meet the `filled` sources in the buffer.
+
+    If mutual, target i is itself in slot i + own_shift, if there is such a slot.
+    """
+
+    def __init__(self, kernel: Kernel, variant: Variant, close: Kernel | None) -> None:
+        self.kernel, self.variant, self.a = kernel, variant, kernel.arguments
+        self.vector, self.targets = lane_type(variant.number), POINTS.read(self.a.targets)
+        self.lanes, a = self.vector.lanes, self.a
+        for column in range(variant.first_reaction):  # fill the last vector with weightless copies of the first source
+            filler = self._column(column)[0] if column < 3 else 0.0
+            self._column(column).store(a.filled, kernel.value(filler, self.vector))
+        with kernel.loop(a.first, a.last, variant.together) as i:
+            # After the last target come weightless copies of it.
+            self.rows = [(i + t).min(a.last - 1) for t in range(variant.together)]
+            self.present = [i + t < a.last for t in range(variant.together)]
+            self.positions = [_position(variant, a, row) for row in self.rows]
+            self.threshold = a.view[THRESHOLD].to(variant.number)
+            self.left_out: list[Any] = [
+                kernel.variable(0, Type("i", variant.number.bits, self.lanes)) for _ in self.rows
+            ]
+            self._meet()
+            if close is not None:
+                self._meet_close(close)
+
+    def _column(self, index: Value | int) -> Pointer:
+        return self.a.buffer + index * self.variant.row
+
+    def _seeds(self, gaps: list[list[Value]]) -> list[list[Value]]:
+        """The `seeds` of each target; zero for the pairs that are left out, which are counted."""
+        squares, seeds = [_square(gap) for gap in gaps], []
+        # As one wide vector, the targets' long chains of dependent instructions come out interleaved.
+        wide = self.variant.seeds_at(self.kernel.vector(squares), self.a.parameters)
+        for r2, count, *own in zip(squares, self.left_out, *(each.split(self.lanes) for each in wide), strict=True):
+            close = r2 <= self.threshold
+            count += close.to(count.type.scalar)
+            seeds.append([close.select(0.0, each) for each in own])
+        return seeds
+
+    def _meet(self) -> None:
+        kernel, variant, a, lanes, targets = self.kernel, self.variant, self.a, self.lanes, self.targets
+        stored = [
+            [self._column(variant.first_radial + t * variant.seeds + k) for k in range(variant.seeds * variant.staged)]
+            for t in range(variant.together)
+        ]
+        if variant.staged:
+            with kernel.loop(0, a.filled, lanes) as j:
+                for columns, seeds in zip(stored, self._seeds(_gaps(variant, a, self.positions, j)), strict=True):
+                    for column, seed in zip(columns, seeds, strict=True):
+                        column.store(j, seed)
+            self.left_out = [count.sum() for count in self.left_out]  # frees their registers
+        with kernel.loop(0, variant.vectors) as vector:
+            given = a.weights + vector * variant.weights * targets.stride
+            own = [
+                [
+                    variant.weight_in_view(a.view, w, there.select(given[w * targets.stride + row], 0.0)).splat(lanes)
+                    for w in range(variant.weights * variant.mutual)
+                ]
+                for row, there in zip(self.rows, self.present, strict=True)
+            ]
+            sums = [[kernel.variable(0.0, self.vector) for _ in range(variant.results)] for _ in self.rows]
+            theirs = [self._column(3 + vector * variant.weights + w) for w in range(variant.weights)]
+            first_reaction = variant.first_reaction + vector * variant.results
+            columns = [self._column(first_reaction + c) for c in range(variant.results * variant.mutual)]
+            with kernel.loop(0, a.filled, lanes) as j:
+                gaps = _gaps(variant, a, self.positions, j)
+                loaded = [[column.load(j, lanes) for column in each] for each in stored]
+                radials = [variant.radial_terms(each) for each in (loaded if variant.staged else self._seeds(gaps))]
+                weights, reactions = ([column.load(j, lanes) for column in each] for each in (theirs, columns))
+                for t, (gap, radial) in enumerate(zip(gaps, radials, strict=True)):
+                    _add_pair(variant, gap, radial, weights, sums[t])
+                    if variant.mutual:
+                        _add_pair(variant, [-each for each in gap], radial, own[t], reactions)
+                for column, reaction in zip(columns, reactions, strict=True):
+                    column.store(j, reaction)
+            self._add_sums(sums, a.results + vector * variant.results * targets.stride)
+
+    def _add_sums(self, sums: list[list[Variable]], results: Pointer) -> None:
+        places = list(itertools.product(range(len(sums)), range(self.variant.results)))
+        factors = self.variant.result_factors(self.a.view)
+        while places:
+            size = 1 << (min(len(places), self.lanes, 4).bit_length() - 1)
+            group, places = places[:size], places[size:]
+            total = totals([self.kernel.value(sums[t][column]) for t, column in group]).to(f64)
+            for lane, (t, column) in enumerate(group):
+                factor = self.present[t].select(factors[column], 0.0)
+                results[column * self.targets.stride + self.rows[t]] += factor * total.lane(lane)
+
+    def _meet_close(self, close: Kernel) -> None:
+        """Call `close_pairs` for each target that left out more than its meeting with itself."""
+        kernel, a, counts = self.kernel, self.a, [count.sum().to(i64) for count in self.left_out]
+        for row, there, count in zip(self.rows, self.present, counts, strict=True):
+            itself = ((row + a.own_shift >= 0) & (row + a.own_shift < a.filled)).to(i64) if self.variant.mutual else 0
+            with kernel.when(there & (count > itself)):
+                kernel.call(close, *(getattr(a, name) for name in DATA | BATCH), a.buffer, row)
