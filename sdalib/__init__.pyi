@@ -16,6 +16,7 @@ from sdalib.maps import normal_form as normal_form
 from sdalib.maps import poisson_bracket as poisson_bracket
 from sdalib.series import Algebra as Algebra
 from sdalib.series import Series as Series
+from sdalib.series import linalg as linalg
 from sdalib.series import symbols as symbols
 from sdalib.series.branches import where as where
 from sdalib.series.functions import acos as acos

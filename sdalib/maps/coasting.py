@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdalib.maps.components import Components, combine, select, stack, times_degree, with_variables
+from sdalib.maps.components import Components, select, stack, times_degree, with_variables
 from sdalib.series import Series
-from sdalib.series.matrices import probes
+from sdalib.series.matrices import combine, probes
 from sdalib.series.substitution import compose
 
 ROUNDING = 1e-13  # beside the largest coefficient up to the same degree

@@ -9,6 +9,7 @@ import numpy as np
 from sdalib.errors import SdaTypeError, SdaValueError
 from sdalib.series import Algebra, Series
 from sdalib.series.annotations import Scalar
+from sdalib.series.matrices import combine
 from sdalib.series.series import from_array
 from sdalib.series.storage import array_of, check_same_algebra, same_kind
 from sdalib.series.substitution import compose
@@ -91,12 +92,6 @@ def with_variables(algebra: Algebra, names: Sequence[str], order: int) -> Algebr
     """An algebra of other variables, whose last ones are the same parameters."""
     count = len(names) - algebra._shape[2]
     return Algebra(names[:count], order, parameters=names[count:], parameter_order=algebra.parameter_order)
-
-
-def combine(weights: Sequence[Any], components: Components) -> Series:
-    """The sum of weights[i] * components[i]; the weights are scalars or series."""
-    terms = [series * weight for weight, series in zip(weights, components, strict=True) if weight and series]
-    return sum(terms[1:], terms[0]) if terms else components[0].algebra.constant(0)
 
 
 def transform(matrix: np.ndarray, components: Components) -> list[Series]:

@@ -9,7 +9,6 @@ from sdalib.errors import SdaValueError
 from sdalib.maps.components import (
     Components,
     at_origin,
-    combine,
     degree_norms,
     has_constant,
     linear_part,
@@ -22,7 +21,7 @@ from sdalib.maps.solving import invert
 from sdalib.maps.symplectic import TOLERANCE, along, canonical_part, require_symplectic
 from sdalib.maps.taylor_map import MapLike, TaylorMap
 from sdalib.series import Series
-from sdalib.series.matrices import probes
+from sdalib.series.matrices import combine, probes
 
 ROUNDING = 1e-12  # beside the terms that have cancelled
 

@@ -6,7 +6,6 @@ from sdalib.errors import SdaValueError
 from sdalib.maps.components import (
     Components,
     at_origin,
-    combine,
     has_constant,
     linear_part,
     stack,
@@ -15,6 +14,7 @@ from sdalib.maps.components import (
     without_parameters,
 )
 from sdalib.series import Series, matrices
+from sdalib.series.matrices import combine
 from sdalib.series.origins import remember_each
 from sdalib.series.series import from_array
 

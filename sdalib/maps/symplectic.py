@@ -7,9 +7,9 @@ from itertools import combinations, permutations
 import numpy as np
 
 from sdalib.errors import SdaValueError
-from sdalib.maps.components import Components, combine, degree_norms, linear_part, stack, state_count
+from sdalib.maps.components import Components, degree_norms, linear_part, stack, state_count
 from sdalib.series import Series
-from sdalib.series.matrices import numeric, probes
+from sdalib.series.matrices import combine, numeric, probes
 from sdalib.series.series import from_array
 
 TOLERANCE = 1e-6  # relative; maps read from files may have only seven digits

@@ -1,14 +1,17 @@
 """Matrices of coefficients: float or complex arrays, or object arrays of numbers and graph nodes."""
 
 import cmath
+from collections.abc import Callable, Sequence
 from functools import cache
+from typing import Any
 
 import numpy as np
 
 from sdalib.errors import SdaValueError
-from sdalib.graph.nodes import ONE, ZERO, Node, as_node
+from sdalib.graph.nodes import Node, as_node
 from sdalib.graph.operations import calculate
 from sdalib.graph.walks import topological
+from sdalib.series.series import Series
 
 SINGULAR_CONDITION = 1e14
 MAX_SYMBOLIC_ROWS = 100  # the depth of the recursion
@@ -96,22 +99,34 @@ def _numeric_inverse(matrix: np.ndarray, magnitudes: np.ndarray) -> np.ndarray |
     return result if condition < SINGULAR_CONDITION else None
 
 
-def _cofactor_inverse(matrix: np.ndarray) -> np.ndarray:
-    """Cofactors over the determinant: unlike elimination, this holds wherever the inverse exists."""
+def minors(matrix: Sequence[Sequence[Any]]) -> Callable[[tuple[int, ...], tuple[int, ...]], Any]:
+    """The function that gives the determinant of some rows and columns, of nodes or of series. It skips zeros."""
 
     @cache
-    def minor(rows: tuple[int, ...], columns: tuple[int, ...]) -> Node:
+    def minor(rows: tuple[int, ...], columns: tuple[int, ...]) -> Any:
         if len(matrix) > MAX_SYMBOLIC_ROWS or minor.cache_info().currsize > MAX_SYMBOLIC_MINORS:
-            raise SdaValueError(f"a symbolic linear part of {len(matrix)} rows is too large to invert; use numbers")
-        total = ZERO if rows else ONE
+            raise SdaValueError(f"a matrix of {len(matrix)} rows is too large to expand in minors; use numbers")
+        total = 0 if rows else 1
         for position, column in enumerate(columns):
-            if entry := matrix[rows[0], column]:
-                total += (-1) ** position * entry * minor(rows[1:], without(columns, position))
+            if entry := matrix[rows[0]][column]:
+                total += (-1) ** position * entry * minor(rows[1:], _without(columns, position))
         return total
 
-    def without(indices: tuple[int, ...], position: int) -> tuple[int, ...]:
-        return indices[:position] + indices[position + 1 :]
+    return minor
 
-    every = tuple(range(len(matrix)))
-    cofactors = [[(-1) ** (i + j) * minor(without(every, j), without(every, i)) for j in every] for i in every]
-    return np.divide(np.array(cofactors, object), np.array(minor(every, every)))
+
+def _without(indices: tuple[int, ...], position: int) -> tuple[int, ...]:
+    return indices[:position] + indices[position + 1 :]
+
+
+def _cofactor_inverse(matrix: np.ndarray) -> np.ndarray:
+    """Cofactors over the determinant: unlike elimination, this holds wherever the inverse exists."""
+    minor, every = minors(matrix.tolist()), tuple(range(len(matrix)))
+    cofactors = [[(-1) ** (i + j) * minor(_without(every, j), _without(every, i)) for j in every] for i in every]
+    return np.divide(as_nodes(np.array(cofactors, object)), np.array(minor(every, every)))
+
+
+def combine(weights: Sequence[Any], column: Sequence[Series]) -> Series:
+    """The sum of weights[i] * column[i]; the weights are scalars or series."""
+    terms = [series * weight for weight, series in zip(weights, column, strict=True) if weight and series]
+    return sum(terms[1:], terms[0]) if terms else column[0].algebra.constant(0)
