@@ -146,6 +146,19 @@ class TaylorMap:
         """The same polynomials in the algebra of another order."""
         return TaylorMap([series.with_order(order) for series in self])
 
+    def bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        """The corners of a box that holds the image of [-1, 1] in each variable."""
+        low, high = zip(*(series.bounds() for series in self), strict=True)
+        return np.array(low), np.array(high)
+
+    def truncation_error(self, radius: float = 1) -> float:
+        """The largest of the components' estimates; see `Series.truncation_error`."""
+        return max(series.truncation_error(radius) for series in self)
+
+    def convergence_radius(self, tol: float | None = None) -> float:
+        """The smallest of the components' estimates; see `Series.convergence_radius`."""
+        return min(series.convergence_radius(tol) for series in self)
+
     def subs(self, values: Values) -> TaylorMap:
         """Replace symbols and variables in every component, as `Series.subs` does."""
         return TaylorMap(substitute_in(self._components, values))

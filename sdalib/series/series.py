@@ -12,7 +12,7 @@ from sdalib.graph.expressions import Expression, engine_symbol, small_expression
 from sdalib.graph.nodes import as_node
 from sdalib.graph.traced import is_traced, needs_value
 from sdalib.graph.walks import flatten, free_symbols, restore
-from sdalib.series import arithmetic, calculus, display, operators, substitution, ufuncs
+from sdalib.series import arithmetic, calculus, display, operators, substitution, ufuncs, validity
 from sdalib.series.annotations import Scalar
 from sdalib.series.dispatch import FUNCTIONS
 from sdalib.series.monomials import Array, Exponents
@@ -100,6 +100,18 @@ class Series(Stored):
     def norms(self, p: float = 1) -> Array:
         """The p-norm of the coefficients of each degree, for p = 1, 2 or `math.inf`."""
         return calculus.norms(self, p)
+
+    def bounds(self) -> tuple[float, float]:
+        """(low, high), which enclose the polynomial on [-1, 1] in each variable. With symbols they are expressions."""
+        return validity.bounds(self)
+
+    def truncation_error(self, radius: float = 1) -> float:
+        """An estimate of the terms beyond the order, with each variable up to `radius`, from the trend of `norms`."""
+        return validity.truncation_error(self, radius)
+
+    def convergence_radius(self, tol: float | None = None) -> float:
+        """An estimate of how far each variable may go before the series diverges, or its error reaches `tol`."""
+        return validity.convergence_radius(self, tol)
 
     def derivative(self, variable: Series | str | int) -> Series:
         """The partial derivative. Its top degree is zero: that would need a term beyond the order."""
