@@ -34,3 +34,26 @@ class Result:
     order: int | None
     error_estimate: float
     timings: dict[str, float]
+
+
+@dataclass(frozen=True, eq=False)
+class BunchFields:
+    """The fields of a bunch in the laboratory, at the targets or else at the particles, in input order.
+
+    Attributes:
+        electric: (N, 3), in V/m.
+        magnetic: (N, 3), in T.
+        potential: (N,), in V, in the Lorenz gauge.
+        gammas: the Lorentz factor of each bin that has particles.
+        spread: the rms βγ that the particles have in the frames of their bins, and that the fields leave out.
+        order, error_estimate, timings: as in `Result`.
+    """
+
+    electric: Floats
+    magnetic: Floats
+    potential: Floats
+    gammas: tuple[float, ...]
+    spread: float
+    order: int | None
+    error_estimate: float
+    timings: dict[str, float]

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from sdalib.plugin import write_table
 from sdalib_fmm.files import Particles
-from sdalib_fmm.files.units import COULOMB_CONSTANT
 from sdalib_fmm.result import Result
+from sdalib_fmm.runtime.constants import COULOMB_CONSTANT
 
 _SI_UNITS = {"potential": "V", "field": "V/m", "hessian": "V/m^2", "energy": "J"}
 

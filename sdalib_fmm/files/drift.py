@@ -5,7 +5,8 @@ import warnings
 import numpy as np
 
 from sdalib_fmm.files.particles import Particles
-from sdalib_fmm.files.units import SPEED_OF_LIGHT, is_known, metres
+from sdalib_fmm.files.units import is_known, metres
+from sdalib_fmm.runtime.constants import SPEED_OF_LIGHT
 
 _FLAT = 1e-6  # of the bunch's width: a screen's plane, but for rounding and interpolation
 

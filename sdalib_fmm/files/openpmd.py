@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from sdalib.plugin import SdaValueError
 from sdalib_fmm.files import hdf5, species
 from sdalib_fmm.files.particles import Particles, check_claimed_count, choose_iteration
-from sdalib_fmm.files.units import ELEMENTARY_CHARGE, SPEED_OF_LIGHT
+from sdalib_fmm.runtime.constants import ELEMENTARY_CHARGE, SPEED_OF_LIGHT
 
 _AT_CATHODE, _ALIVE = 0, 1
 

@@ -5,13 +5,7 @@ import unicodedata
 from collections.abc import Callable
 
 from sdalib.plugin import SdaValueError
-
-COULOMB_CONSTANT = 8.9875517862e9
-"""1 / (4 pi epsilon_0), in V m / C (CODATA 2022)."""
-
-GRAVITATIONAL_CONSTANT = 6.67430e-11
-ELEMENTARY_CHARGE = 1.602176634e-19
-SPEED_OF_LIGHT = 299_792_458.0
+from sdalib_fmm.runtime.constants import ELEMENTARY_CHARGE, GRAVITATIONAL_CONSTANT, SPEED_OF_LIGHT
 
 _PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
 _AU = 149_597_870_700.0
