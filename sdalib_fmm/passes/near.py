@@ -89,9 +89,9 @@ def _leaves(kernel: Kernel, variant: Variant, sweep: Kernel) -> None:
             shown[index] = view[index]
         with kernel.loop(0, length, step) as j:
             slots = buffer + (filled + j)
-            for axis in range(3):
+            for axis, column in enumerate([0, 1, 2, variant.first_reaction - 1][: 3 + variant.softened]):
                 coordinates = sources.columns.load(axis * sources.stride + source + j, step)
-                slots.store(axis * variant.row, variant.in_view(shown, axis, coordinates))
+                slots.store(column * variant.row, variant.in_view(shown, axis, coordinates))
             for column in range(variant.vectors * variant.weights):
                 weights = a.weights.load(column * sources.stride + source + j, step)
                 slots.store(

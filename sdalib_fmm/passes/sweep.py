@@ -12,6 +12,7 @@ from typing import Any
 from sdalib.plugin import Kernel, Pointer, Type, Value, Variable, f32, f64, host, i64
 from sdalib_fmm.operators.laws import Shape, coulomb_series
 from sdalib_fmm.operators.pairs import components, pair
+from sdalib_fmm.operators.spline import softened_series
 from sdalib_fmm.runtime.lanes import lane_type, padded, registers, totals
 from sdalib_fmm.runtime.libraries import RECORD, Layout
 
@@ -41,6 +42,7 @@ class Variant:
     vectors: int  # of charges
     mutual: bool
     bits: int  # of the reciprocal square root
+    softened: bool = False  # then the points of both trees have a fourth column, h
 
     @property
     def number(self) -> Type:
@@ -69,8 +71,8 @@ class Variant:
 
     @property
     def seeds(self) -> int:
-        """The numbers that the radial terms of a pair follow from: 1/r, or a formula's terms themselves."""
-        return 1 if self.shape.harmonic else self.radials
+        """The numbers that the radial terms of a pair follow from: 1/r, or the terms themselves."""
+        return 1 if self.shape.harmonic and not self.softened else self.radials
 
     @property
     def together(self) -> int:
@@ -82,12 +84,12 @@ class Variant:
     @property
     def staged(self) -> bool:
         """Whether the radial terms get a loop of their own, which shortens the chains of dependent instructions."""
-        return self.vectors > 1 or self.results > 1 or (self.shape.harmonic and self.bits > 14)
+        return self.softened or self.vectors > 1 or self.results > 1 or (self.shape.harmonic and self.bits > 14)
 
     @property
     def first_reaction(self) -> int:
-        """The buffer's columns are x, y, z, the weights, the reactions if mutual, and the radial terms if staged."""
-        return 3 + self.vectors * self.weights
+        """The buffer's columns are x, y, z, the weights, h if softened, the reactions if mutual, seeds if staged."""
+        return 3 + self.vectors * self.weights + self.softened
 
     @property
     def first_radial(self) -> int:
@@ -119,16 +121,17 @@ class Variant:
     def seeds_at(self, r2: Value, parameters: Pointer) -> list[Value]:
         """Emit the `seeds` at some squared distances."""
         if self.shape.harmonic:
-            return [r2.rsqrt(self.bits, moderate=self.defers)]
+            inverse = r2.rsqrt(self.bits, moderate=self.defers)
+            return coulomb_series(self.radials - 1, inverse) if self.softened else [inverse]
         return self.shape.radial_series(self.radials - 1, r2, parameters, bits=self.bits)
 
     def radial_terms(self, seeds: list[Value]) -> list[Value]:
         """Emit the kernel's `radial_series`."""
-        return coulomb_series(self.radials - 1, seeds[0]) if self.shape.harmonic else seeds
+        return coulomb_series(self.radials - 1, seeds[0]) if self.shape.harmonic and not self.softened else seeds
 
     def in_view(self, view: Pointer, axis: int, coordinates: Value) -> Value:
-        """Emit coordinates as the buffer holds them."""
-        moved = coordinates - view[ORIGIN + axis] if self.number == f32 else coordinates
+        """Emit coordinates, or as axis 3 lengths of softening, as the buffer holds them."""
+        moved = coordinates - view[ORIGIN + axis] if self.number == f32 and axis < 3 else coordinates
         return (moved * view[SCALE] if self.defers else moved).to(self.number)
 
     def weight_in_view(self, view: Pointer, column: int, weights: Value) -> Value:
@@ -192,6 +195,9 @@ def _exact_pair(kernel: Kernel, variant: Variant, slot: Value) -> None:
 
     with kernel.when(r2 > a.cutoff * a.cutoff):
         radial = variant.shape.radial_series(variant.radials - 1, r2, a.parameters, bits=53)
+        if variant.softened:
+            h = targets.columns[3 * targets.stride + a.target].max(sources.columns[3 * sources.stride + source])
+            radial = softened_series(radial, r2, h)
         act(gap, radial, source, a.results + a.target, targets.stride)
         if variant.mutual:
             with kernel.when(address != 0):
@@ -230,6 +236,10 @@ class Sweep:
             self.rows = [(i + t).min(a.last - 1) for t in range(variant.together)]
             self.present = [i + t < a.last for t in range(variant.together)]
             self.positions = [_position(variant, a, row) for row in self.rows]
+            self.lengths = [
+                variant.in_view(a.view, 3, self.targets.columns[3 * self.targets.stride + row])
+                for row in self.rows * variant.softened
+            ]
             self.threshold = a.view[THRESHOLD].to(variant.number)
             self.left_out: list[Any] = [
                 kernel.variable(0, Type("i", variant.number.bits, self.lanes)) for _ in self.rows
@@ -241,11 +251,15 @@ class Sweep:
     def _column(self, index: Value | int) -> Pointer:
         return self.a.buffer + index * self.variant.row
 
-    def _seeds(self, gaps: list[list[Value]]) -> list[list[Value]]:
+    def _seeds(self, gaps: list[list[Value]], j: Value) -> list[list[Value]]:
         """The `seeds` of each target; zero for the pairs that are left out, which are counted."""
         squares, seeds = [_square(gap) for gap in gaps], []
         # As one wide vector, the targets' long chains of dependent instructions come out interleaved.
         wide = self.variant.seeds_at(self.kernel.vector(squares), self.a.parameters)
+        if self.variant.softened:
+            theirs = self._column(self.variant.first_reaction - 1).load(j, self.lanes)
+            h = self.kernel.vector([theirs.max(mine) for mine in self.lengths])
+            wide = softened_series(wide, self.kernel.vector(squares), h, self.variant.bits)
         for r2, count, *own in zip(squares, self.left_out, *(each.split(self.lanes) for each in wide), strict=True):
             close = r2 <= self.threshold
             count += close.to(count.type.scalar)
@@ -260,7 +274,7 @@ class Sweep:
         ]
         if variant.staged:
             with kernel.loop(0, a.filled, lanes) as j:
-                for columns, seeds in zip(stored, self._seeds(_gaps(variant, a, self.positions, j)), strict=True):
+                for columns, seeds in zip(stored, self._seeds(_gaps(variant, a, self.positions, j), j), strict=True):
                     for column, seed in zip(columns, seeds, strict=True):
                         column.store(j, seed)
             self.left_out = [count.sum() for count in self.left_out]  # frees their registers
@@ -280,7 +294,7 @@ class Sweep:
             with kernel.loop(0, a.filled, lanes) as j:
                 gaps = _gaps(variant, a, self.positions, j)
                 loaded = [[column.load(j, lanes) for column in each] for each in stored]
-                radials = [variant.radial_terms(each) for each in (loaded if variant.staged else self._seeds(gaps))]
+                radials = [variant.radial_terms(each) for each in (loaded if variant.staged else self._seeds(gaps, j))]
                 weights, reactions = ([column.load(j, lanes) for column in each] for each in (theirs, columns))
                 for t, (gap, radial) in enumerate(zip(gaps, radials, strict=True)):
                     _add_pair(variant, gap, radial, weights, sums[t])
