@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sdalib.plugin import SdaTypeError
-from sdalib_fmm.accuracy.control import Solution, solve
+from sdalib_fmm.accuracy.control import History, Solution, solve
 from sdalib_fmm.accuracy.settings import Settings
 from sdalib_fmm.passes.driver import Job
 from sdalib_fmm.passes.problem import Problem
@@ -43,7 +43,7 @@ class Solver:
         threads: int | None = None,
         comm: Communicator | None = None,
     ) -> None:
-        self._team, self._wanted = None, (field, hessian)
+        self._team, self._wanted, self._history = None, (field, hessian), History()
         if comm is not None:
             from sdalib_fmm.mpi import Team
 
@@ -85,9 +85,9 @@ class Solver:
                     hessian=bool(hessian),
                 )
             if targets is not None:
-                problem = self._arrange(given_points(problem, problem.sources, workers), targets, workers)
+                problem = self._with_targets(inputs.points("targets", targets), workers)
             weights, sizes = sorted_weights(problem, q, p, workers)
-            solution = solve(Job(problem, weights, derivatives, workers), self._settings)
+            solution = solve(Job(problem, weights, derivatives, workers), self._settings, self._history)
             values: list[Any] = [
                 quantity(problem, solution.results, sizes, j, workers) if wanted else None
                 for j, wanted in enumerate([True, field, hessian])
@@ -97,6 +97,24 @@ class Solver:
             warnings.warn(complaint, AccuracyWarning, stacklevel=2)
         potential, field_, hessian_, energy_ = (each if many or each is None else each[0] for each in values)
         return Result(potential, field_, hessian_, energy_, solution.order, solution.error, progress.timings)
+
+    def move(self, positions: ArrayLike, *, targets: ArrayLike | None = None) -> None:
+        """Go on to the next time step: new positions, and new `targets` if any are given.
+
+        The boxes and their lists are kept while they suit the particles, and the next evaluations start from the order
+        that the last one needed. Each is still checked against direct sums, at another sample in every step.
+        """
+        with Progress(), self._together(), Workers(self._settings.threads) as workers:
+            old, positions = self._problem, inputs.points("positions", positions)
+            at = None if targets is None else inputs.points("targets", targets)
+            if self._team:
+                self._team.agree(targets=at is not None)
+            problem = old.moved(positions, at, workers)
+            if problem is None:
+                if at is None and old.targets is not old.sources:
+                    at = given_points(old, old.targets, workers)
+                problem = self._arrange(positions, at, workers)
+        self._problem, self._history = problem, self._history.next_step()
 
     def __getstate__(self) -> dict[str, Any]:
         """The choices and the points. Trees are built again, so that they are no part of the stored form."""
@@ -114,6 +132,7 @@ class Solver:
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = pickles.upgraded(state)
         self._team, self._wanted, self._settings = None, state["wanted"], Settings(**state["settings"])
+        self._history = History()
         with Workers(self._settings.threads) as workers:
             self._problem = self._arrange(state["positions"], state["targets"], workers)
 
@@ -129,6 +148,12 @@ class Solver:
             from sdalib_fmm.mpi import SpreadProblem
 
             return SpreadProblem(self._team, self._settings, positions, at, workers)
+
+    def _with_targets(self, targets: np.ndarray, workers: Workers) -> Problem:
+        old = self._problem
+        with phase("tree"):
+            problem = old.with_targets(targets, self._settings.leaf_size_for(old.count, len(targets)), workers)
+        return problem or self._arrange(given_points(old, old.sources, workers), targets, workers)
 
     def _complaint(self, solution: Solution) -> str | None:
         tol, why = self._settings.tol, "; the kernel may oscillate, or not be smooth away from r = 0"

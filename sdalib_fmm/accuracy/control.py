@@ -1,18 +1,19 @@
 """Meeting the tolerance: solve, compare with direct sums at a sample, and aim lower until they agree."""
 
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from sdalib_fmm.accuracy import sampling, tuning
+from sdalib_fmm.accuracy import tuning
+from sdalib_fmm.accuracy.estimate import SelfCheck
 from sdalib_fmm.accuracy.settings import Settings
 from sdalib_fmm.passes.driver import Job, Precision
-from sdalib_fmm.runtime.lanes import MAX_LANES, padded_columns
 from sdalib_fmm.runtime.progress import phase
 
 ACCEPTED = 0.6  # of the tolerance: the estimate, from a sample, can be that much too low
 MAX_ATTEMPTS = 4
-LOUD_SAMPLES = 3  # times the size of the even sample: one target can hold most of the error
+RELAXED = 0.1  # of the tolerance: after a smaller error, the next time step aims higher again
 
 
 class Solution(NamedTuple):
@@ -24,32 +25,24 @@ class Solution(NamedTuple):
     missed: float | None = None  # the error of a formula's expansions, if the direct sum had to replace them
 
 
-class Probe:
-    """Direct sums at a sample of the targets; see `sampling.choose_sample`."""
+@dataclass
+class History:
+    """What a solver learns from one time step for the next. `aims` are by the order of the kernel's derivatives."""
 
-    def __init__(self, job: Job, order: int, precision: Precision, loud: np.ndarray | None = None) -> None:
-        self.problem, size = job.problem, sampling.sample_size(order) * (1 if loud is None else LOUD_SAMPLES)
-        problem, wanted = job.problem, -(-size // job.problem.ranks)
-        if loud is not None:  # most of the norm may lie on one process
-            wanted = max(wanted, round(size * loud.sum() / max(float(problem.total(loud.sum())), 1e-300)))
-        self.places, stands_for = sampling.choose_sample(problem.targets, order, wanted, loud)
-        points, shares = zip(*problem.gather((problem.targets.columns[:, self.places], stands_for)), strict=True)
-        start = sum(map(len, shares[: problem.rank]))
-        self.stands_for, self.here = np.concatenate(shares), slice(start, start + len(self.places))
-        columns = padded_columns(np.concatenate(points, axis=1))
-        self.exact = problem.total(job.direct(columns, precision))[..., :-MAX_LANES]
+    step: int = 0
+    aims: dict[int, float] = field(default_factory=dict)  # as shares of the tolerance
+    next_aims: dict[int, float] = field(default_factory=dict)
 
-    def misses(self, results: np.ndarray) -> np.ndarray:
-        """The estimated sum of the squared errors at all targets, [vector, quantity]."""
-        squares = (results[..., self.places] - self.exact[..., self.here]) ** 2
-        return sampling.by_quantity(self.problem.total(squares @ self.stands_for[self.here]))
+    def next_step(self) -> "History":
+        """Only here do results begin to depend on earlier ones."""
+        return History(self.step + 1, self.aims | self.next_aims)
 
 
-def solve(job: Job, settings: Settings) -> Solution:
+def solve(job: Job, settings: Settings, history: History) -> Solution:
     """By the multipole method, or by the direct sum if that is quicker or the only way to the tolerance."""
     problem, missed = job.problem, None
     if problem.lists is not None:
-        solution = _checked(job, settings)
+        solution = _checked(job, settings, history)
         if settings.order is not None or solution.error <= settings.tol or not problem.direct_is_affordable():
             return solution
         missed = None if problem.law.harmonic else solution.error
@@ -57,38 +50,31 @@ def solve(job: Job, settings: Settings) -> Solution:
         return Solution(job.direct(problem.targets.columns, Precision()), None, 0.0, missed)
 
 
-def _checked(job: Job, settings: Settings) -> Solution:
-    problem = job.problem
+def _checked(job: Job, settings: Settings, history: History) -> Solution:
+    problem, derivatives = job.problem, job.derivatives + job.dipoles
     harmonic, adaptive, apart = problem.law.harmonic, settings.order is None, problem.targets is not problem.sources
     tol = settings.tol / (2 if apart else 1)  # the errors of separate targets are harder to estimate
-    order = tuning.order_for(tol, harmonic, job.derivatives) if settings.order is None else settings.order
-    highest = tuning.highest_order(harmonic)
+    aim, highest = tol * history.aims.get(derivatives, 1.0), tuning.highest_order(harmonic)
+    order = tuning.order_for(aim, harmonic, job.derivatives) if settings.order is None else settings.order
 
-    def bits(goal: float, single: bool = False) -> Precision:
-        return tuning.precision_for(goal, job.derivatives + job.dipoles, single) if adaptive else Precision()
+    def precision(goal: float, single: bool) -> Precision:
+        return tuning.precision_for(goal, derivatives, single) if adaptive else Precision()
 
     with phase("self-check"), np.errstate(all="ignore"):
-        even = Probe(job, order, bits(tol / 100))
-        typical = sampling.typical_norms(even.exact, even.stands_for) / problem.total(np.array(problem.targets.boxes))
-
-    aim, previous, attempts = tol, np.inf, 1
+        check = SelfCheck(job, order, precision(aim / 100, False), history.step)
+    previous, attempts = np.inf, 1
     while True:
-        sensitivities = 1 / np.maximum(aim**2 * typical, 1e-200) if adaptive else None
-        results = job.multipole_method(order, bits(aim, harmonic and attempts == 1), sensitivities)
+        sensitivities = 1 / np.maximum(aim**2 * check.typical, 1e-200) if adaptive else None
+        tails = job.zeros(problem.targets.columns) if check.needs_tails else None
+        # After a miss, single precision is as likely to be the cause as the order.
+        results = job.multipole_method(order, precision(aim, harmonic and aim == tol), sensitivities, tails)
         with phase("self-check"), np.errstate(all="ignore"):
-            norms = sampling.by_quantity(problem.total(np.einsum("vcp,vcp->vc", results, results)))
-            misses = even.misses(results)
-            # Targets apart from the sources, or a short range, can leave the whole error with a few of them.
-            if apart or not harmonic:
-                loud = Probe(job, order, bits(tol / 100), sampling.loudness(results, norms))
-                misses = np.maximum(misses, loud.misses(results))
-            errors = np.sqrt(np.where(misses == 0, 0, misses / norms))
-            # The squares of tiny results underflow.
-            vanishing = (norms < 1e-280) & sampling.by_quantity(np.abs(even.exact)).any(axis=-1)
-            error = float(np.where(vanishing, 1, errors).max())
+            error = check.error(order, results, tails)
         # No order helps at the limit of rounding, nor for a quantity that is zero but for rounding.
         stalled = error > previous / 2 and (order == highest or not 1e-13 < error < 0.1)
         if not adaptive or not error > ACCEPTED * tol or stalled or attempts == MAX_ATTEMPTS:
+            if adaptive and error <= tol:
+                history.next_aims[derivatives] = min(aim / tol * (2 if error < RELAXED * tol else 1), 1.0)
             return Solution(results, order, error)
         aim, previous, attempts = max(aim * min(0.2, tol / (4 * error)), 1e-30), error, attempts + 1
         higher = max(tuning.order_for(aim, harmonic, job.derivatives), min(order + 2, highest))

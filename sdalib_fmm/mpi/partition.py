@@ -6,8 +6,8 @@ import numpy as np
 
 from sdalib_fmm.mpi.team import Team
 from sdalib_fmm.runtime.workers import Workers
+from sdalib_fmm.tree.building import NO_CELLS, build_tree
 from sdalib_fmm.tree.frame import Frame
-from sdalib_fmm.tree.octree import NO_CELLS, build_tree
 
 SAMPLES_PER_RANK = 2048  # the shares then differ by about 2%
 SAMPLES_PER_CELL = 4

@@ -11,9 +11,10 @@ from sdalib_fmm.mpi.team import Team
 from sdalib_fmm.passes.problem import Problem
 from sdalib_fmm.runtime.lanes import MAX_LANES, padded_columns
 from sdalib_fmm.runtime.workers import Workers
+from sdalib_fmm.tree.building import build_tree
 from sdalib_fmm.tree.frame import Frame, bounds
 from sdalib_fmm.tree.lists import Lists
-from sdalib_fmm.tree.octree import Tree, build_tree
+from sdalib_fmm.tree.octree import Tree
 
 NOTHING = np.empty(0, np.int64)
 
@@ -34,7 +35,7 @@ class SpreadProblem(Problem):
             targets=targets is not None,
         )
         point_sets = [positions] if targets is None else [positions, targets]
-        self.frame = Frame.around(*np.concatenate(team.gather([bounds(points) for points in point_sets])))
+        self.frame = Frame.around(*np.concatenate(team.gather([bounds(points, workers) for points in point_sets])))
         cells = first_cells(team, self.frame, point_sets, workers)
         own_cells = cells[max(team.rank - 1, 0) : team.rank + 1]  # no leaf may reach across them
         self._routes = [Route(team, self.frame, points, cells, workers) for points in point_sets]
@@ -51,6 +52,12 @@ class SpreadProblem(Problem):
         ]
         visiting = team.swap([export and export.tree for export in self._exports], "boundary")
         self._visiting = [tree and Lists(self.targets, tree, workers) for tree in visiting]
+
+    def moved(self, positions: np.ndarray, targets: np.ndarray | None, workers: Workers) -> None:
+        return None  # points cross between the ranks' stretches
+
+    def with_targets(self, targets: np.ndarray, leaf_size: int | None, workers: Workers) -> None:
+        return None  # the stretches are cut to suit the targets too
 
     def inward(self, table: np.ndarray) -> np.ndarray:
         return self._routes[0].to_owners(table)

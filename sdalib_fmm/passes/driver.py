@@ -33,36 +33,48 @@ class Job:
 
     def direct(self, points: np.ndarray, precision: Precision) -> np.ndarray:
         """The sum over this process's sources, at padded columns of points."""
-        results = self._zeros(points)
+        results = self.zeros(points)
         self._near(
             AllPairs(points, self.problem.sources.columns, self.workers.threads), self.weights, results, precision
         )
         return results
 
-    def multipole_method(self, order: int, precision: Precision, sensitivities: np.ndarray | None) -> np.ndarray:
-        """The sum over all sources at the targets. `sensitivities` has that of `error_weights` for each vector."""
+    def multipole_method(
+        self, order: int, precision: Precision, sensitivities: np.ndarray | None, tails: np.ndarray | None = None
+    ) -> np.ndarray:
+        """The sum over all sources at the targets. `sensitivities` has that of `error_weights` for each vector.
+
+        `tails`, which is shaped like the results, gains the share of the highest terms of the expansions.
+        """
         problem, lists = self.problem, self.problem.lists
         assert lists is not None
         far = FarField(problem.law, problem.frame.unit, order, self.derivatives, self.dipoles, self.workers)
-        results = self._zeros(problem.targets.columns)
+        results = self.zeros(problem.targets.columns)
         with phase("near field"):
             self._near(lists, self.weights, results, precision)
         for vector, (weights, columns) in enumerate(zip(self.weights, results, strict=True)):
             sensitivity = None if sensitivities is None else sensitivities[vector]
             multipoles = far.upward(problem.sources, weights)
-            visitors, locals_ = problem.visitors(weights, multipoles), far.zeros(problem.targets)
-            far.horizontal(lists, weights, multipoles, locals_, columns, sensitivity)
-            del multipoles
-            for their_lists, their_weights, their_multipoles in visitors:
-                with phase("near field"):
-                    self._near(their_lists, their_weights[None], columns[None], precision)
+            sources, locals_ = (
+                [(lists, weights, multipoles), *problem.visitors(weights, multipoles)],
+                far.zeros(problem.targets),
+            )
+            for their_lists, their_weights, their_multipoles in sources:
+                if their_lists is not lists:
+                    with phase("near field"):
+                        self._near(their_lists, their_weights[None], columns[None], precision)
                 far.horizontal(their_lists, their_weights, their_multipoles, locals_, columns, sensitivity)
+            if tails is not None:
+                far.add_tails(problem.targets, sources, locals_, tails[vector], sensitivity)
+            del multipoles, sources, their_multipoles
             far.downward(problem.targets, locals_, columns)
         heads, others = problem.targets.piled
-        results[..., others] = results[..., heads]
+        for each in [results] if tails is None else [results, tails]:
+            each[..., others] = each[..., heads]
         return results
 
-    def _zeros(self, points: np.ndarray) -> np.ndarray:
+    def zeros(self, points: np.ndarray) -> np.ndarray:
+        """Empty results for padded columns of points."""
         return self.workers.zeros(len(self.weights), len(components(self.derivatives)), points.shape[1])
 
     def _near(self, lists: Any, weights: np.ndarray, results: np.ndarray, precision: Precision) -> None:

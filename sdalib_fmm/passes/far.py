@@ -65,6 +65,26 @@ class FarField:
                 self.between_generations("l2l", tree, locals_, parents)
             self.with_particles("l2p", (tree.record, None, None), locals_, results, tree.leaves, tree.count)
 
+    def add_tails(
+        self,
+        targets: Tree,
+        sources: list[tuple[Lists, np.ndarray, np.ndarray]],
+        locals_: np.ndarray,
+        tails: np.ndarray,
+        sensitivity: np.ndarray | None,
+    ) -> None:
+        """Add to `tails` what the two highest degrees of the multipoles and of `locals_` give at each target.
+
+        The terms that were dropped are large where these are. The multipoles of `sources` are overwritten.
+        """
+        basis = self.operators.basis
+        lower, highest = basis.block_start[np.searchsorted(basis.degree, basis.order - 1)], locals_.copy()
+        highest[:, :lower] = 0
+        for lists, weights, multipoles in sources:
+            multipoles[:, :lower] = 0
+            self.horizontal(lists, 0 * weights, multipoles, highest, tails, sensitivity)
+        self.downward(targets, highest, tails)
+
     def between_generations(self, name: str, tree: Tree, expansions: np.ndarray, parents: tuple[int, int]) -> None:
         """Run "m2m" or "l2l" for a range of parents."""
         operators, function = self.operators, getattr(vertical_passes(), name)

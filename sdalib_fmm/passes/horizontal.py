@@ -31,7 +31,8 @@ class Horizontal:
         reach, orders = audience(lists), np.full((sources.boxes, CLASSES), order, np.int8)
         orders[:, -1] = -1
         for level in range(FIRST_FAR_LEVEL, min(len(targets.levels), len(sources.levels))):
-            boxes, half = slice(*sources.levels[level]), 0.5**level
+            boxes = slice(*sources.levels[level])
+            half = float(sources.center[boxes.start, 3])
             if not reach[boxes].any():
                 continue
             (matrices, coupling), double_order = self._level_tables(half), order

@@ -1,26 +1,56 @@
-"""Native loops that sort points into octants. A point travels as one vector: x, y, z and its input row."""
+"""Native loops that sort points along the Morton curve, and find the boxes among them.
 
-from sdalib.plugin import Kernel, Module, Pointer, Type, Value, f64, i64
+A point's key holds its octants in the next few levels below some box, three bits each, and then its input row.
+"""
+
+from typing import NamedTuple
+
+from sdalib.plugin import Kernel, Module, Pointer, Value, f64, i32, i64
 from sdalib_fmm.runtime.libraries import native
 
 POINT = f64.vector(4)
 TINY = 2.0**-450  # below this, the square of the gap to a neighbouring coordinate can underflow
+# Each step moves the upper half of every group of bits away from the lower half, until bit b is at 3b.
+SPREADING = [(step, sum(1 << (b % step + 3 * (b - b % step)) for b in range(21))) for step in (16, 8, 4, 2, 1)]
 
 
-def _octant(point: Value, center: Value) -> Value:
-    """Bits 0, 1 and 2 are set on the upper side in x, y and z."""
-    return (point >= center).bitcast(Type("i", 4)).to(i64) & 7
+class KeyFormat(NamedTuple):
+    """How the bits of a key are shared out."""
+
+    row_bits: int
+    levels: int
+
+    @classmethod
+    def of(cls, size: int) -> "KeyFormat":
+        """The format for a number of points."""
+        return cls(size.bit_length(), min((63 - size.bit_length()) // 3, 20))
+
+    def shift(self, level: int) -> int:
+        """The place of the bits that sort the points of a box of some level into its children."""
+        return self.row_bits + 3 * (self.levels - 1 - level % self.levels)
 
 
 def _read_row(kernel: Kernel, positions: Pointer, row: Value) -> Value:
-    return kernel.vector([*(positions[3 * row + axis] for axis in range(3)), row.to(f64)])
+    return kernel.vector([positions[3 * row + axis] for axis in (0, 1, 2, 2)])
+
+
+def _first_from(keys: Pointer, first: Value, last: Value, shift: Value, octant: Value) -> Value:
+    """The first place in [first, last) whose octant is not lower."""
+    kernel = keys.kernel
+    low, high = kernel.variable(first), kernel.variable(last)
+    with kernel.repeat(lambda: low < high):
+        middle = (low + high) >> 1
+        before = (keys[middle] >> shift & 7) < octant
+        low.set(before.select(middle + 1, low))
+        high.set(before.select(high, middle))
+    return kernel.value(low)
 
 
 @native
 def sorting() -> Module:
     """The functions below, each over a range [start, stop) of its items."""
     module = Module()
-    span = {"start": i64, "stop": i64}
+    span, given = {"start": i64, "stop": i64}, {"positions": f64.pointer, "scale": f64, "keys": i64.pointer}
 
     # The least and greatest coordinates of some input rows.
     with module.function("bounds", positions=f64.pointer, box=f64.pointer, **span) as kernel:
@@ -33,56 +63,69 @@ def sorting() -> Module:
         a.box.store(0, low)
         a.box.store(4, high)
 
-    # Input rows become points, in the tree's unit of length. Tells whether a coordinate is tiny but not zero.
-    with module.function("pack", returns=i64, positions=f64.pointer, scale=f64, points=f64.pointer, **span) as kernel:
+    # The keys of some points of the box at `center`. They keep their rows, or if `fresh` get their places as rows.
+    with module.function("encode", **given, center=f64.pointer, row_bits=i64, levels=i64, fresh=i64, **span) as kernel:
         a = kernel.arguments
-        scale = kernel.vector([a.scale] * 3 + [kernel.value(1.0)])
+        cells, half = (1 << a.levels).to(f64), a.center[3]
+        corner, width = _read_row(kernel, a.center, kernel.value(0)) - half, 2 * half / cells
+        per_width, lanes = 1 / width, kernel.value([0, 1, 2, 2], i64.vector(4))
+        with kernel.loop(a.start, a.stop) as i:
+            row = kernel.variable(i)
+            with kernel.when(a.fresh == 0):
+                row.set(a.keys[i] & ((1 << a.row_bits) - 1))
+            point = _read_row(kernel, a.positions, row) * a.scale
+            cell = ((point - corner) * per_width).to(i32).to(f64)
+            # That was rounded, whereas the faces of boxes are exact.
+            cell = (point < corner + cell * width).select(cell - 1, cell)
+            cell = (point >= corner + (cell + 1) * width).select(cell + 1, cell)
+            bits = cell.max(0.0).min(cells - 1).to(i32).to(i64)
+            for step, mask in SPREADING:
+                bits = (bits | bits << 2 * step) & mask
+            xy, z = (bits << lanes).split(2)
+            a.keys[i] = ((xy | z).lane(0) | xy.lane(1)) << a.row_bits | row
+
+    # The number of points in each octant of some boxes, and whether they are all one point.
+    boxes = {"first": i64.pointer, "count": i64.pointer, "counts": i64.pointer, "coincide": i64.pointer}
+    with module.function("split", **given, row_bits=i64, shift=i64, **boxes, **span) as kernel:
+        a = kernel.arguments
+        with kernel.loop(a.start, a.stop) as box:
+            first, last = a.first[box], a.first[box] + a.count[box]
+            place = kernel.variable(first)
+            with kernel.loop(0, 8) as octant:
+                end = _first_from(a.keys, kernel.value(place), last, a.shift, octant + 1)
+                a.counts[8 * box + octant] = end - place
+                place.set(end)
+
+            def point_at(i: Value) -> Value:
+                return _read_row(kernel, a.positions, a.keys[i] & ((1 << a.row_bits) - 1)) * a.scale
+
+            place.set(last - 1)
+            with kernel.repeat(lambda: (place > first) & ~(point_at(place) != point_at(first)).any()):
+                place -= 1
+            a.coincide[box] = (place == first).to(i64)
+
+    # Keys become rows, and their points go to the columns x, y, z. Tells whether a coordinate is tiny but not zero.
+    with module.function(
+        "gather", returns=i64, **given, row_bits=i64, columns=f64.pointer, stride=i64, **span
+    ) as kernel:
+        a = kernel.arguments
         tiny = kernel.variable(kernel.value(0.0, POINT) > 0)
-        with kernel.loop(a.start, a.stop) as row:
-            given = _read_row(kernel, a.positions, row)
-            a.points.cast(POINT)[row] = point = given * scale
-            tiny.set(tiny | ((abs(point) < TINY) & (given != 0)))
+        with kernel.loop(a.start, a.stop) as i:
+            a.keys[i] = row = a.keys[i] & ((1 << a.row_bits) - 1)
+            original = _read_row(kernel, a.positions, row)
+            scaled = original * a.scale
+            tiny.set(tiny | ((abs(scaled) < TINY) & (original != 0)))
+            for axis in range(3):
+                a.columns[axis * a.stride + i] = scaled.lane(axis)
         kernel.finish(tiny.any().to(i64))
 
-    # The points of a box, at `place` in one half of `points`, go by octant to the same rows of the other half,
-    # at `destination`. They stay if all are in one octant. `coincide` tells whether they are all one point.
-    boxes = {"center": f64.pointer, "place": i64.pointer, "count": i64.pointer}
-    outcome = {"destination": i64.pointer, "counts": i64.pointer, "coincide": i64.pointer}
-    with module.function("split", points=f64.pointer, **outcome, **boxes, **span) as kernel:
+    # The points of the boxes [start, stop) of one level, from those of their parents.
+    family = {"parent": i64.pointer, "octant": i64.pointer, "first": i64.pointer, "count": i64.pointer}
+    with module.function("refill", keys=i64.pointer, **family, shift=i64, **span) as kernel:
         a = kernel.arguments
-        points, tally = a.points.cast(POINT), kernel.array(i64, 8)
         with kernel.loop(a.start, a.stop) as box:
-            center, own, count = a.center.cast(POINT)[box], points + a.place[box], a.count[box]
-            tally.store(0, kernel.value(0, i64.vector(8)))
-            first, differs = own[0], kernel.variable(center != center)
-            with kernel.loop(0, count) as i:
-                point = own[i]
-                tally[_octant(point, center)] += 1
-                differs.set(differs | (point != first))
-            a.counts.store(8 * box, tally.load(0, 8))
-            a.coincide[box] = (~differs.shuffle([0, 1, 2, 2]).any()).to(i64)
-            single = tally[_octant(first, center)] == count
-            with kernel.when(single):
-                a.destination[box] = a.place[box]
-            with kernel.when(~single):
-                row = a.destination[box]
-                for octant in range(8):
-                    tally[octant], row = row, row + tally[octant]
-                with kernel.loop(0, count) as i:
-                    point = own[i]
-                    slot = tally + _octant(point, center)
-                    row = slot[0]
-                    points[row], slot[0] = point, row + 1
-
-    # The points of each leaf go to the columns x, y, z, and their input rows to `rows`.
-    leaves = {"place": i64.pointer, "first": i64.pointer, "count": i64.pointer}
-    columns = {"columns": f64.pointer, "stride": i64, "rows": i64.pointer}
-    with module.function("unpack", points=f64.pointer, **leaves, **columns, **span) as kernel:
-        a = kernel.arguments
-        with kernel.loop(a.start, a.stop) as leaf:
-            own, first = a.points + 4 * a.place[leaf], a.first[leaf]
-            with kernel.loop(0, a.count[leaf]) as i:
-                for axis in range(3):
-                    a.columns[axis * a.stride + first + i] = own[4 * i + axis]
-                a.rows[first + i] = own[4 * i + 3].to(i64)
+            first, octant = a.first[a.parent[box]], a.octant[box]
+            last = first + a.count[a.parent[box]]
+            a.first[box] = own = _first_from(a.keys, first, last, a.shift, octant)
+            a.count[box] = _first_from(a.keys, own, last, a.shift, octant + 1) - own
     return module

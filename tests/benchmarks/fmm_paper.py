@@ -15,8 +15,8 @@ from fmm.operator_cases import FRAME, NAMES, WORKERS, cases, differences
 
 from sdalib_fmm.operators.laws import Law
 from sdalib_fmm.passes.far import FarField
+from sdalib_fmm.tree.building import build_tree
 from sdalib_fmm.tree.lists import Lists
-from sdalib_fmm.tree.octree import build_tree
 
 PARTICLES = 50_000  # in one box, for the operators that take particles
 SIDE = 16  # boxes along each edge of the full tree, for the translations

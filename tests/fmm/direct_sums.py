@@ -53,3 +53,27 @@ def clusters(count, seed=0):
     clump = random.integers(5, size=count)
     positions = random.normal(size=(5, 3))[clump] + random.normal(size=(count, 3)) * np.logspace(0, -3, 5)[clump, None]
     return positions, random.uniform(-1, 1, count)
+
+
+def salt_crystal(side):
+    """A cube of alternating charges."""
+    sites = np.indices((side,) * 3).reshape(3, -1).T
+    return sites * 0.37, (-1.0) ** sites.sum(axis=1)
+
+
+STRONG_SOURCES = ("one charge", "a few strong charges", "a strong dipole", "a strong pair")
+
+
+def strong_sources(kind, count, seed):
+    """The arguments of a problem in which a few sources outweigh all the others."""
+    random = np.random.default_rng(seed)
+    positions, charges, dipoles = random.normal(size=(count, 3)), random.uniform(-1, 1, count), None
+    if kind == "one charge":
+        charges = np.eye(1, count)[0]
+    elif kind == "a few strong charges":
+        charges[: random.choice([2, 5, 30, 200])] *= 10 ** random.uniform(2, 6)
+    elif kind == "a strong dipole":
+        dipoles = np.eye(count, 1) * random.normal(size=3) * 10 ** random.uniform(2, 6)
+    else:
+        positions[1], charges[:2] = positions[0] + 0.05 * random.normal(size=3), [1e5, -1e5]
+    return {"positions": positions, "charges": charges, "dipoles": dipoles}

@@ -10,9 +10,9 @@ from sdalib_fmm.operators import paper
 from sdalib_fmm.operators.laws import Law
 from sdalib_fmm.passes.far import FarField
 from sdalib_fmm.runtime.workers import Workers
+from sdalib_fmm.tree.building import build_tree
 from sdalib_fmm.tree.frame import Frame
 from sdalib_fmm.tree.lists import Lists
-from sdalib_fmm.tree.octree import build_tree
 
 NAMES = ("P2M", "M2M", "M2L", "P2L", "L2L", "L2P", "M2P")
 FRAME, WORKERS = Frame((0.0, 0.0, 0.0), 1.0), Workers(1)

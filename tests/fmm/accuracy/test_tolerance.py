@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from fmm.direct_sums import cloud, clusters, direct_sums, error, errors
+from fmm.direct_sums import cloud, clusters, direct_sums, error, errors, salt_crystal
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -74,11 +74,6 @@ def test_the_error_falls_with_the_order():
     exact = fmm.direct(positions, charges).potential
     found = [error(fmm.evaluate(positions, charges, order=p, leaf_size=20).potential, exact) for p in (2, 4, 6, 8, 10)]
     assert all(better < worse / 3 for worse, better in zip(found, found[1:], strict=False))
-
-
-def salt_crystal(side):
-    sites = np.indices((side,) * 3).reshape(3, -1).T
-    return sites * 0.37, (-1.0) ** sites.sum(axis=1)
 
 
 def test_the_order_rises_when_the_check_misses():

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 
 import sdalib_fmm as fmm
 from sdalib_fmm.runtime.workers import Workers
+from sdalib_fmm.tree.building import build_tree
 from sdalib_fmm.tree.frame import Frame, bounds
 from sdalib_fmm.tree.lists import Lists
-from sdalib_fmm.tree.octree import build_tree
 
 
 @given(st.integers(0, 999), st.integers(50, 1500), st.integers(1, 30), st.integers(1, 4), st.booleans(), st.booleans())
@@ -29,6 +29,6 @@ def test_each_target_sees_each_source_once(seed, count, leaf_size, threads, sepa
 def test_clusters_need_both_p2l_and_m2p():
     positions, _ = clusters(1000)
     with Workers(1) as workers:
-        tree = build_tree(positions, Frame.around(bounds(positions)), 10, workers)
+        tree = build_tree(positions, Frame.around(bounds(positions, workers)), 10, workers)
         entries = np.diff(Lists(tree, tree, workers).far_start)
     assert entries[tree.children == 0].sum() == entries[tree.children > 0].sum() > 0
