@@ -52,7 +52,7 @@ class SelfCheck:
 
     def error(self, order: int, results: np.ndarray, tails: np.ndarray | None) -> float:
         """The largest relative error among the quantities. The arguments are those of `Job.multipole_method`."""
-        problem, probes = self.job.problem, [self.even]
+        problem, probes = self.job.problem, [self.even] if tails is None else []  # it would only add noise
         norms = sampling.by_quantity(problem.total(np.einsum("vcp,vcp->vc", results, results)))
         # Targets apart from the sources, or a short range, can leave the whole norm with a few of them.
         if problem.targets is not problem.sources or not problem.law.harmonic:

@@ -73,7 +73,7 @@ def at_corners(tree: Tree, order: int, wanted: int, loud: np.ndarray | None, see
     return places[drawn], stands_for[drawn] * candidates
 
 
-def by_loudness(loud: np.ndarray, wanted: int, seed: int, even: float = 0.1) -> Sample:
+def by_loudness(loud: np.ndarray, wanted: int, seed: int, even: float = 0.25) -> Sample:
     """About `wanted` points: the share `even` evenly, and the others by their `loudness` and by its root."""
     size, magnitude = len(loud), np.sqrt(loud)
     if size <= wanted:
