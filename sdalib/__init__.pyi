@@ -2,6 +2,7 @@ from sdalib.compiler import CompiledFunction as CompiledFunction
 from sdalib.compiler import DomainWarning as DomainWarning
 from sdalib.compiler import compile as compile
 from sdalib.compiler import jit as jit
+from sdalib.dynamics.chain import Chain as Chain
 from sdalib.dynamics.cover import Cover as Cover
 from sdalib.dynamics.flows import flow as flow
 from sdalib.dynamics.splitting import split_domain as split_domain

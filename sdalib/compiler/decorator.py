@@ -1,23 +1,25 @@
-"""`jit`: runs a function of series once on symbols, and from then on as native code."""
+"""`jit`: runs a function of series once on stand-ins, and from then on natively."""
 
 import functools
-import numbers
-from collections.abc import Callable, Iterator
-from math import comb
+from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-import numpy as np
+from numpy import empty
 
-from sdalib.compiler.trace import Trace, signature_of
-from sdalib.errors import SdaTypeError, SdaValueError
-from sdalib.graph.expressions import is_expression
-from sdalib.maps import TaylorMap
+from sdalib.compiler.machine.executable import Call, Executable
+from sdalib.compiler.machine.plans import planner
+from sdalib.compiler.machine.translation import translate
+from sdalib.compiler.tracing.containers import Layout, filled, fixed_values, layout_of
+from sdalib.compiler.tracing.recording import Tracer, Untraceable, is_plain_series
+from sdalib.compiler.tracing.surroundings import Surroundings
+from sdalib.errors import SdaTypeError
+from sdalib.native.extension import builtin
 from sdalib.series import Algebra, Series
+from sdalib.series.standins import StandIn
 
-# Terms in one product of two series. Past this the series' own vector loops beat traced code, and Python adds little.
-MAX_PRODUCT_TERMS = 8000
-MAX_LEAVES = 1000  # series and floats in the arguments
 MAX_TRACES = 64
+MAX_WATCHED = 20_000  # things in the surroundings, each of which every call looks at
+CALLS_PER_TRACE = 50  # past the first MAX_TRACES, a function is traced no more often than this repays
 
 Decorated = TypeVar("Decorated", bound=Callable[..., Any])
 
@@ -25,97 +27,99 @@ Decorated = TypeVar("Decorated", bound=Callable[..., Any])
 def jit(function: Decorated) -> Decorated:
     """Decorate a function of series, so that it is traced once per algebra and then runs natively.
 
-    Arguments and results may be numeric series and floats, also in maps, lists, tuples, dictionaries and object arrays.
-    While it is traced the function sees symbols, so it cannot branch on their values. Other arguments, such as
-    integers, are fixed in the trace. On symbolic arguments, and in algebras so large that Python's share of the time
-    is small, the function runs as it is written.
+    Arguments and results may be real series and floats, also in maps, lists, tuples, dictionaries and arrays. The
+    values, errors and side effects are those of the function itself, which runs as plain Python whenever a trace
+    could not keep them: if it looks at a value, changes something, or is given symbols or complex numbers.
     """
     if not callable(function):
         raise SdaTypeError(f"jit decorates a function, not a {type(function).__name__}")
-    traces: dict[Any, Trace | None] = {}
+    traces: dict[Any, _Trace | None] = {}
+    credit = MAX_TRACES * CALLS_PER_TRACE
 
     @functools.wraps(function)
     def traced(*arguments: Any, **options: Any) -> Any:
-        leaves: Any = arguments
-        layout, signature = None, signature_of(arguments)
-        if options or signature is None:
-            layout = _layout((arguments, options), leaves := [])
-            signature = signature_of(leaves)
+        nonlocal credit
+        leaves: list[Any] = []
         try:
-            trace = traces[layout, signature]
-        except KeyError:
-            if len(traces) >= MAX_TRACES:
-                traces.clear()
-            trace = traces[layout, signature] = _trace(function, layout, leaves) if signature else None
-        except TypeError as error:
-            raise SdaTypeError(f"jit cannot fix an argument in the trace: {error}") from None
-        if trace is None or (results := trace.run(leaves)) is None:
-            # Where a result is not finite, the function itself raises the right error.
+            layout = layout_of((arguments, options) if options else arguments, leaves)
+        except RecursionError:  # a list that holds itself
             return function(*arguments, **options)
-        return results[0] if trace.layout is _LEAF else _filled(trace.layout, iter(results))
+        algebra, values = _native_form(leaves)
+        if algebra is not None:
+            key, credit = (layout, bool(options), algebra._names, algebra._shape), credit + 1
+            trace: Any = traces.get(key, False)
+            if trace is False or (trace and not trace.surroundings.hold()):
+                trace = None
+                if credit >= CALLS_PER_TRACE:
+                    credit = min(credit, MAX_TRACES * CALLS_PER_TRACE) - CALLS_PER_TRACE
+                    if len(traces) >= MAX_TRACES:
+                        traces.clear()
+                    trace = traces[key] = _trace(function, layout, bool(options), leaves, algebra)
+            if trace and (results := trace.run(values)) is not None:
+                return filled(trace.layout, iter(results))
+        return function(*arguments, **options)
 
     return cast(Decorated, traced)
 
 
-def _trace(function: Callable[..., Any], layout: Any, leaves: list[Any]) -> Trace | None:
-    algebras = {leaf.algebra for leaf in leaves if type(leaf) is Series}
-    terms = max((comb(2 * len(algebra.names) + algebra.order, algebra.order) for algebra in algebras), default=0)
-    if terms > MAX_PRODUCT_TERMS or len(leaves) > MAX_LEAVES:
+def _native_form(leaves: list[Any]) -> tuple[Algebra | None, list[Any]]:
+    """The one algebra of the leaves and their arrays and floats; no algebra if there is none or something else."""
+    algebra, values = None, []
+    for leaf in leaves:
+        if type(leaf) is Series:
+            if not is_plain_series(leaf) or not (
+                algebra is None or algebra is leaf._algebra or algebra == leaf._algebra
+            ):
+                return None, []
+            algebra, leaf = leaf._algebra, leaf._data
+        elif type(leaf) is StandIn or leaf - leaf:  # in another trace, or not finite
+            return None, []
+        values.append(leaf)
+    return algebra, values
+
+
+class _Trace:
+    """The native form of the function for one layout of its arguments."""
+
+    def __init__(self, tracer: Tracer, result: Any, surroundings: Surroundings, algebra: Algebra) -> None:
+        leaves: list[Any] = []
+        self.layout, self.surroundings, self._algebra = layout_of(result, leaves), surroundings, algebra
+        if any(not isinstance(value, int | str | Algebra | None) for value in fixed_values(self.layout)) or not leaves:
+            raise Untraceable("an object among the results may hide stand-ins")
+        code = translate(tracer.finish(leaves), 0, algebra.order)
+        support, first = planner(algebra._monomials).support, code.arguments - len(tracer.captured)
+        known = {
+            place: support(each._data) for place, each in enumerate(tracer.captured, first) if type(each) is Series
+        }
+        executable = Executable(algebra, [code], [], [known])
+        self._call, self._native = Call(executable, code.arguments, tracer.captured), builtin(executable.library.call)
+        self._kinds, self._shape = [leaf.__class__ for leaf in leaves], (len(leaves), algebra.size)
+
+    def run(self, values: list[Any]) -> list[Any] | None:
+        """The leaves of the result, or None if the machine refuses."""
+        rows, algebra = empty(self._shape), self._algebra
+        if self._native(*self._call.arguments, rows, *values):
+            self._call.memory.clean()
+            return None
+        return [
+            Series._new(algebra, algebra._numeric, rows[place]) if kind is Series else kind(rows[place, 0])
+            for place, kind in enumerate(self._kinds)
+        ]
+
+
+def _trace(function: Any, layout: Layout, has_options: bool, leaves: list[Any], algebra: Algebra) -> _Trace | None:
+    surroundings, tracer = Surroundings([function, *fixed_values(layout)]), Tracer(algebra)
+    if surroundings.obstacle or surroundings.size > MAX_WATCHED:
         return None
-
-    def on_symbols(symbolic: list[Any]) -> tuple[list[Any], Any]:
-        arguments, options = _filled(layout, iter(symbolic)) if layout else (symbolic, {})
-        try:
-            result = function(*arguments, **options)
-        except Exception as error:
-            arguments, options = _filled(layout, iter(leaves)) if layout else (leaves, {})
-            function(*arguments, **options)  # an error that is not due to the symbols comes out here
-            name = getattr(function, "__name__", "the function")
-            raise SdaValueError(
-                f"jit cannot trace {name}, which needs the value of an argument: while tracing, floats and "
-                "coefficients are symbols, so it cannot compare them, and needs sdalib's or NumPy's functions for "
-                "them, not those of math"
-            ) from error
-        results: list[Any] = []
-        return results, _layout(result, results, _FIXED_RESULTS)
-
-    return Trace(leaves, on_symbols)
-
-
-# A layout is what remains of nested containers without their series and floats: (kind, detail, layouts of the parts).
-_LEAF = ("leaf", None, ())
-_FIXED_RESULTS = (type(None), numbers.Rational, str, Algebra)  # another object might hide symbolic series
-
-
-def _layout(value: Any, leaves: list[Any], fixable: Any = object) -> tuple[Any, ...]:
-    """The layout of `value`; its series, floats and expressions go to `leaves`."""
-    if isinstance(value, Series | float | complex | np.inexact) or is_expression(value):
-        leaves.append(value.item() if isinstance(value, np.inexact) else value)
-        return _LEAF
-    kind: type
-    detail: Any
-    parts: Any
-    if isinstance(value, dict):
-        kind, detail, parts = dict, tuple(value), value.values()
-    elif isinstance(value, np.ndarray):
-        kind, detail, parts = np.ndarray, value.shape, value.ravel().tolist()
-    elif isinstance(value, list | tuple | TaylorMap):
-        kind, detail, parts = type(value), None, value
-    elif isinstance(value, fixable):
-        return "fixed", (type(value), value), ()
-    else:
-        raise SdaTypeError(f"jit cannot return a {type(value).__name__}; return its series in a tuple or a dictionary")
-    return kind, detail, tuple([_layout(part, leaves, fixable) for part in parts])
-
-
-def _filled(layout: tuple[Any, ...], leaves: Iterator[Any]) -> Any:
-    """The inverse of `_layout`."""
-    kind, detail, layouts = layout
-    if kind in ("leaf", "fixed"):
-        return next(leaves) if kind == "leaf" else detail[1]
-    parts = [_filled(part, leaves) for part in layouts]
-    if kind is dict:
-        return dict(zip(detail, parts, strict=True))
-    if kind is np.ndarray:
-        return np.array(parts).reshape(detail)
-    return getattr(kind, "_make", kind)(parts)
+    stand_ins = [tracer.stand_in(type(leaf)) for leaf in leaves]
+    given = filled(layout, iter(stand_ins))
+    arguments, options = given if has_options else (given, {})
+    try:
+        result = tracer.run(function, *arguments, **options)
+        after: list[Any] = []
+        is_untouched = layout_of(given, after) == layout and all(a is b for a, b in zip(after, stand_ins, strict=True))
+        return _Trace(tracer, result, surroundings, algebra) if is_untouched and surroundings.hold() else None
+    except Untraceable:
+        return None
+    finally:
+        surroundings.restore()

@@ -20,10 +20,10 @@ MAX_STREAMED_SIZE = 200  # operations; below this, copying through the slots wou
 class Routine:
     """A program that acts on a workspace of slots, each with one number per point. The inputs fill the first slots."""
 
-    def __init__(self, program: Program, max_straight_size: int | None = None) -> None:
+    def __init__(self, program: Program) -> None:
         sizes = (1 if step[0] in INSTRUCTIONS else FUNCTION_SIZE for step in program.steps if operands(step))
         self.size = sum(sizes) + len(program.outputs)
-        is_large = self.size > (max_straight_size or MAX_STRAIGHT_SIZE)
+        is_large = self.size > MAX_STRAIGHT_SIZE
         self.program, self.tape = program, tape_of(program) if is_large else None
 
     @property

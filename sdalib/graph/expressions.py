@@ -20,7 +20,6 @@ from sdalib.graph import nodes as graph
 from sdalib.graph.nodes import Node, apply, constant
 from sdalib.graph.numbers import bits
 from sdalib.graph.operations import OPERATIONS
-from sdalib.graph.traced import TracedNumber, is_traced
 from sdalib.graph.walks import topological
 
 Expression: TypeAlias = symengine.Basic
@@ -52,8 +51,8 @@ def engine_symbol(name: str, domain: str = "real") -> Expression:
 
 
 def is_expression(value: Any) -> bool:
-    """Whether `value` is a SymEngine or SymPy expression, or stands in for a number in a trace."""
-    return isinstance(value, (symengine.Basic, TracedNumber)) or (
+    """Whether `value` is a SymEngine or SymPy expression."""
+    return isinstance(value, symengine.Basic) or (
         type(value).__module__.startswith("sympy.") and hasattr(value, "args")
     )
 
@@ -69,8 +68,6 @@ def to_node(value: Any) -> Node:
 
 def from_symengine(expression: Any) -> Node:
     """The node of a SymEngine or SymPy expression."""
-    if type(expression) is TracedNumber:
-        return expression.node
     nodes: dict[Any, Node] = {}
     stack = [(expression, expression.args)]
     while stack:
@@ -308,9 +305,7 @@ def small_expressions(roots: Sequence[Node]) -> list[Expression | None]:
 
 
 def to_symengine(roots: Sequence[Node]) -> list[Expression]:
-    """As `small_expressions`, but a root past the limits is an error. In a trace the roots stay in the graph."""
-    if is_traced(roots):
-        return list(map(TracedNumber, roots))
+    """As `small_expressions`, but a root past the limits is an error."""
     expressions = small_expressions(roots)
     if any(expression is None for expression in expressions):
         raise SdaValueError(

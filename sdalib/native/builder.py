@@ -5,9 +5,9 @@ from __future__ import annotations
 import numbers
 import re
 from collections import namedtuple
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from typing import Any, overload
+from typing import Any, TypeVar, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +19,7 @@ from sdalib.native.library import Library, Signatures, compile_library
 from sdalib.native.types import Type, f64, i64
 from sdalib.native.values import Pointer, Value, Variable, literal
 
+Choice = TypeVar("Choice", bound=int)
 ESCAPED_BYTES = [f"\\{byte:02X}" for byte in range(256)]
 # With this and `nonlazybind`, calls out of a module use its offset table: the loader reserves no room for stubs.
 NO_STUBS = '!llvm.module.flags = !{!0}\n!0 = !{i32 7, !"RtLibUseGOT", i32 1}'
@@ -170,6 +171,17 @@ class Kernel:
         self._append(f"br {condition._typed}, label %{body}, label %{end}\n{body}:")
         yield
         self._jump(end, end)
+
+    def _cases(self, code: Value, choices: Iterable[Choice]) -> Iterator[Choice]:
+        """In a `for` loop over whole numbers, run the body only for the one that `code` equals."""
+        end, labels = self._fresh("end"), {choice: self._fresh("case") for choice in choices}
+        table = " ".join(f"{code.type.ir} {int(choice)}, label %{label}" for choice, label in labels.items())
+        self._append(f"switch {code._typed}, label %{end} [{table}]")
+        for choice, label in labels.items():
+            self._append(f"{label}:")
+            yield choice
+            self._append(f"br label %{end}")
+        self._append(f"{end}:")
 
     def finish(self, result: Value | float | None = None) -> None:
         """Return from the function."""

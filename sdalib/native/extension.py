@@ -11,6 +11,7 @@ from typing import Any
 from sdalib.native.builder import Kernel
 from sdalib.native.library import Function
 from sdalib.native.types import f64, i8, i64
+from sdalib.native.values import Pointer, Value
 
 # The value of a float or a complex, and an ndarray's data pointer, come straight after the object's header.
 _HEADER_BYTES = object.__basicsize__
@@ -20,6 +21,11 @@ _NAME = ctypes.create_string_buffer(b"native")
 _new_builtin = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_char_p, ctypes.py_object, ctypes.c_void_p)(
     ("PyCFunction_NewEx", ctypes.pythonapi)
 )
+
+
+def payload(address: Value) -> Pointer:
+    """Where the object at an address keeps its value, if it is a float, or the address of its data, if an ndarray."""
+    return (address + _HEADER_BYTES).to(f64.pointer)
 
 
 def define_builtin(name: str, function: Kernel, numbers: Collection[str] = ()) -> None:
@@ -32,13 +38,13 @@ def define_builtin(name: str, function: Kernel, numbers: Collection[str] = ()) -
         values = []
         for position, (argument, wanted) in enumerate(function.arguments._asdict().items()):
             address = kernel.arguments.objects[position]
-            payload = (address + _HEADER_BYTES).to(f64.pointer)
+            content = payload(address)
             if wanted.type == i64:
                 values.append(kernel.call_external("PyLong_AsLongLong", i64, address.to(i8.pointer)))
             elif wanted.type == f64:
-                values.append(payload[0])
+                values.append(content[0])
             else:
-                values.append(payload if argument in numbers else payload.cast(i64)[0].to(wanted.type))
+                values.append(content if argument in numbers else content.cast(i64)[0].to(wanted.type))
         result = kernel.call(function, *values)
         kernel.finish(
             kernel.call_external("PyLong_FromLongLong", i64, kernel.value(0 if result is None else result, i64))

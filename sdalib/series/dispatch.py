@@ -13,6 +13,7 @@ from sdalib.graph.numbers import python_number
 from sdalib.graph.operations import calculate
 from sdalib.series.arithmetic import remembered
 from sdalib.series.scalars import as_scalar, call, is_scalar
+from sdalib.series.standins import StandIn
 from sdalib.series.storage import Stored
 
 FUNCTIONS: dict[str, Callable[..., Any]] = {}  # by the name of the graph's operation
@@ -29,6 +30,10 @@ def extended(on_series: Callable[..., Any]) -> Callable[..., Any]:
         if len(operands) != arity:
             raise SdaTypeError(f"{name} takes {arity} argument{'s' * (arity > 1)}, not {len(operands)}")
         a = operands[0]
+        if type(a) is StandIn or (
+            arity > 1 and StandIn in map(type, operands) and np.ndarray not in map(type, operands)
+        ):
+            return next(each for each in operands if type(each) is StandIn)._tracer.apply(name, operands)
         if arity == 1 and isinstance(a, Stored):
             return recording(a) if a._origin else on_series(a)
         if arity == 1 and type(a) is float:

@@ -131,6 +131,22 @@ class Monomials:
         products = np.flatnonzero(self.exponents[:, variable])
         return np.arange(len(products)), products  # multiplying keeps the order of monomials
 
+    def factorisations(self) -> tuple[Array, Array, Array]:
+        """The positions of all pairs of monomials and of their products, sorted by the latter."""
+        partners = np.take(self.starts, self.order + 1 - self.degrees)
+        first = np.repeat(np.arange(self.size), partners)
+        first, second = self._kept(first, np.arange(len(first)) - np.repeat(np.cumsum(partners) - partners, partners))
+        product = self._products(first, second)
+        sequence = np.argsort(product, kind="stable")
+        return first[sequence], second[sequence], product[sequence]
+
+    def _kept(self, first: Array, second: Array) -> tuple[Array, Array]:
+        return first, second
+
+    def _products(self, first: Array, second: Array) -> Array:
+        shares = (shares[codes[first] + codes[second]] for codes, shares in zip(*self.product_codes, strict=True))
+        return sum(shares, np.zeros(len(first), np.int64))
+
     @cached_property
     def product_codes(self) -> tuple[Array, Array]:
         """`codes` and `shares`: monomial i times j is at the sum over g of shares[g, codes[g, i] + codes[g, j]].

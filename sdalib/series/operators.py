@@ -9,6 +9,7 @@ from sdalib.series import arithmetic
 from sdalib.series.numeric import REAL
 from sdalib.series.origins import origin_of
 from sdalib.series.scalars import as_scalar, is_scalar
+from sdalib.series.standins import StandIn
 from sdalib.series.storage import Stored
 
 Method = Callable[[Any, Any], Any]
@@ -41,7 +42,7 @@ def operator(function: Method, of_series: str = "", of_number: str = "", reflect
                 result._origin = origin_of(replay, (other, self) if reflected else (self, other)) if is_exact else None
                 return result
         if kind is not type(self):
-            if not is_scalar(other):
+            if kind is StandIn or not is_scalar(other):
                 return NotImplemented
             other = as_scalar(other)
         return function(other, self) if reflected else function(self, other)

@@ -56,6 +56,15 @@ class ParameterMonomials(Monomials):
             sources = np.flatnonzero((self.degrees < self.order) & (self.parameter_degrees < self.parameter_order))
         return sources, products
 
+    def _kept(self, first: Array, second: Array) -> tuple[Array, Array]:
+        kept = self.parameter_degrees[first] + self.parameter_degrees[second] <= self.parameter_order
+        return first[kept], second[kept]
+
+    def _products(self, first: Array, second: Array) -> Array:
+        u = self.leaders._products(self.leader_of[first], self.leader_of[second])
+        v = self.trailers._products(self.trailer_of[first], self.trailer_of[second])
+        return self.offsets[self.trailers.degrees[v], u] + v
+
     @cached_property
     def product_codes(self) -> tuple[Array, Array]:
         """The groups of `leaders`, whose shares add up to u, and then those of `trailers`, which give v."""

@@ -10,7 +10,6 @@ import numpy as np
 from sdalib.errors import SdaTypeError, SdaValueError
 from sdalib.graph.expressions import Expression, engine_symbol, small_expressions
 from sdalib.graph.nodes import as_node
-from sdalib.graph.traced import is_traced, needs_value
 from sdalib.graph.walks import flatten, free_symbols, restore
 from sdalib.series import arithmetic, calculus, display, operators, substitution, ufuncs, validity
 from sdalib.series.annotations import Scalar
@@ -18,6 +17,7 @@ from sdalib.series.dispatch import FUNCTIONS
 from sdalib.series.monomials import Array, Exponents
 from sdalib.series.numeric import COMPLEX, REAL
 from sdalib.series.scalars import as_scalar, expressions, is_scalar, object_array, whole_number
+from sdalib.series.standins import StandIn
 from sdalib.series.storage import Stored, array_of
 
 if TYPE_CHECKING:
@@ -183,7 +183,7 @@ class Series(Stored):
 
     def __eq__(self, other: Any) -> bool:
         """Whether all coefficients are equal; symbolic ones are compared after expansion, if they are small."""
-        if not isinstance(other, Series) and not is_scalar(other):
+        if type(other) is not Series and (type(other) is StandIn or not is_scalar(other)):
             return NotImplemented
         if isinstance(other, Series) and other._algebra != self._algebra:
             return False
@@ -194,7 +194,7 @@ class Series(Stored):
         if not difference.is_symbolic:
             return not difference
         nodes = [*map(as_node, difference._terms().values())]
-        return needs_value() if is_traced(nodes) else all(value == 0 for value in small_expressions(nodes))
+        return all(value == 0 for value in small_expressions(nodes))
 
     def __lt__(self, other: Any) -> NoReturn:
         raise SdaTypeError("series have no order by size; compare their constant parts, as in f.constant < 1")

@@ -35,19 +35,19 @@ def _by_ufunc_name() -> dict[str, Callable[..., Any]]:
 
 
 # For the other ufuncs, NumPy's loops over objects do the right thing by Python's operators.
-_OVERRIDES: dict[str, Callable[..., Any]] = {"reciprocal": lambda a: 1 / a, "float_power": operator.pow}
+OVERRIDES: dict[str, Callable[..., Any]] = {"reciprocal": lambda a: 1 / a, "float_power": operator.pow}
 
 
 def add_methods(series_class: type) -> None:
     """NumPy applies a function to an object array by calling the method of that name on each element."""
     for name, function in _by_ufunc_name().items():
-        _OVERRIDES[name] = function
+        OVERRIDES[name] = function
         if name != "absolute":
             setattr(series_class, name, function)
 
 
 def apply_ufunc(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: dict[str, Any]) -> Any:
     """Run a ufunc with a series among its inputs."""
-    if ufunc.__name__ in _OVERRIDES:
-        ufunc = np.frompyfunc(_OVERRIDES[ufunc.__name__], ufunc.nin, 1)
+    if ufunc.__name__ in OVERRIDES:
+        ufunc = np.frompyfunc(OVERRIDES[ufunc.__name__], ufunc.nin, 1)
     return getattr(ufunc, method)(*(np.array(x, object) if isinstance(x, Stored) else x for x in inputs), **options)

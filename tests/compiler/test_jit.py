@@ -2,7 +2,11 @@
 
 import math
 import pickle
+import random
+import sys
 from collections import namedtuple
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 
 import numpy as np
 import pytest
@@ -11,7 +15,6 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import sdalib as sda
-from sdalib.compiler import trace
 
 ALGEBRA = sda.Algebra("x y", order=3)
 x, y = ALGEBRA.variables
@@ -21,6 +24,24 @@ x, y = ALGEBRA.variables
 def inverse_distance(a, b):
     """One over the length."""
     return 1 / sda.sqrt(a * a + b * b)
+
+
+def python_operations(call):
+    """How many operators and functions of real series a call runs in Python."""
+    seen = []
+    sys.setprofile(lambda frame, event, _: event == "call" and seen.append(frame.f_code.co_filename))
+    try:
+        call()
+    finally:
+        sys.setprofile(None)
+    return sum(name.endswith(("operators.py", "arithmetic.py")) for name in seen)
+
+
+def assert_native(function, *arguments):
+    """The decorated function gives the plain result, and its second call does no arithmetic in Python."""
+    native = sda.jit(function)
+    assert_same(native(*arguments), function(*arguments))
+    assert python_operations(lambda: function(*arguments)) > 0 == python_operations(lambda: native(*arguments))
 
 
 def assert_same(found, expected):
@@ -35,24 +56,157 @@ def test_agrees_on_dense_series(numbers):
     assert_same(inverse_distance(a, b), inverse_distance.__wrapped__(a, b))
 
 
-def test_traces_once_per_algebra():
-    seen = []
+@pytest.mark.parametrize(
+    "algebra",
+    [
+        sda.Algebra(1, order=0),
+        sda.Algebra(1, order=30),
+        sda.Algebra(3, order=4),
+        sda.Algebra(6, order=7),
+        sda.Algebra(2, order=4, parameters=37),
+        sda.Algebra(2, order=4, parameters=3, parameter_order=2),
+    ],
+    ids=lambda algebra: str(algebra._shape),
+)
+def test_native_at_every_size(algebra):
+    rows = np.random.default_rng(0).uniform(-0.2, 0.2, (2, algebra.size)) / (1 + np.sum(algebra.monomials, axis=1)) ** 2
+    a, b = map(algebra.series, rows)
 
+    def mix(a, b, k):
+        return sda.sqrt(2 + a * a) / (k - b) + sda.sin(k * a) * b**3 - sda.log(1 + a) * sda.exp(-b) / k
+
+    assert_native(mix, a, b, 1.5)
+
+
+UNARY = """sqrt cbrt exp expm1 log log1p sin cos tan asin acos atan
+    sinh cosh tanh asinh atanh erf erfc sinc cos_sqrt sinc_sqrt"""
+
+
+@pytest.mark.parametrize("name", UNARY.split())
+def test_every_function_is_native(name):
+    function = getattr(sda, name)
+    assert_native(lambda a, k: function(a) * function(k), 0.4 + x - 0.5 * y + 0.3 * x * y, 0.3)
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda a, b, k: sda.atan2(a, b) + sda.atan2(b, k) + sda.atan2(k, a),
+        lambda a, b, k: sda.hypot(a, b) * sda.hypot(k, b) + sda.acosh(1 + a),
+        lambda a, b, k: a**k + k**b + b**-3 + a**2.5 + a**0 + b**4.0,
+        lambda a, b, k: abs(b) - -a + (k - a) + 2 / b + abs(-k) * a,
+        lambda a, b, k: sda.where(a, b, math.nan) + sda.where(b, 1, a * k) + sda.where(k, a, b),
+        lambda a, b, k: np.sum(np.sin(np.array([a, b]) * k) @ np.array([[1.0, 2], [3, 4]])) + np.float64(2) * np.exp(a),
+        lambda a, b, k: a * k if isinstance(k, float) and isinstance(a, sda.Series) else b,
+        lambda a, b, k: x * a + a.algebra.constant(2) / b + (y + k),
+    ],
+)
+def test_operations_are_native(function):
+    assert_native(function, 0.4 + x - 0.5 * y, -1.5 + y + x * x, 0.7)
+
+
+def test_a_whole_exponent_known_only_at_run_time():
+    (t,) = sda.Algebra(1, order=10).variables
+    power = sda.jit(lambda s, n: s**n)
+    assert power(1e-3 + t + t * t, 2.5)[1] == pytest.approx(2.5 * 1e-3**1.5)
+    assert power(1e-3 + t + t * t, 2.0)[10] == 0 and power(t, 2.0) == t * t
+
+
+def test_a_change_to_an_argument_is_kept():
     @sda.jit
-    def kick(a, strength):
-        seen.append(a.algebra)
-        return sda.sin(strength * a)
+    def kick(z):
+        z[1] = z[1] - z[0] ** 2
 
-    other = sda.Algebra("u v", order=3)
-    for a in (x, 1 + y, sda.Algebra("x y", order=3).variables[0], other.variables[1]):
-        for strength in (0.5, 2.0):
-            assert_same(kick(a, strength), sda.sin(strength * a))
-    assert seen == [ALGEBRA, other]
+    for z in ([x, y], np.array([x, y]), {0: x, 1: y}):
+        assert kick(z) is None and kick(z) is None and z[1] == y - 2 * x * x
 
 
-def test_a_long_function_runs_as_a_tape(monkeypatch):
-    monkeypatch.setattr(trace, "MAX_SCALAR_SIZE", 1)
-    assert_same(sda.jit(inverse_distance.__wrapped__)(1 + x, y), inverse_distance.__wrapped__(1 + x, y))
+CALLS = 0
+SETTINGS = {"scale": 2.0}
+
+
+@dataclass
+class Magnet:
+    strength: float
+    last: object = None
+
+    def kick(self, a):
+        return a * self.strength
+
+    def remember(self, a):
+        self.last = a * a
+        return a
+
+
+def test_other_side_effects_happen_once_in_each_call(capsys):
+    log, magnet = [], Magnet(1.0)
+
+    def counted(a):
+        global CALLS
+        CALLS += 1
+        return a * CALLS
+
+    functions = [counted, lambda a: log.append(a) or a, magnet.remember, lambda a: print("seen") or a]
+    results = [native(a) for native in map(sda.jit, functions) for a in (x, y)]
+    assert results[:2] == [x, 2 * y] and CALLS == 2 and log == [x, y] and magnet.last == y * y
+    assert capsys.readouterr().out == "seen\nseen\n"
+    generator, numbers = np.random.default_rng(0), iter([1.0, 2.0])
+    for noisy in (lambda a: a * generator.normal(), lambda a: a * random.random(), lambda a: a * next(numbers)):
+        native = sda.jit(noisy)
+        assert native(x) != native(x)
+
+
+def test_a_change_to_what_the_function_reads_is_seen(monkeypatch):
+    magnet, weights, offset = Magnet(3.0), np.ones(2), 1.0
+
+    def function(a):
+        return magnet.kick(a) * SETTINGS["scale"] * weights[1] + offset
+
+    assert_native(function, x)
+    native = sda.jit(function)
+    assert native(x) == 6 * x + 1
+    magnet.strength = 4.0
+    assert native(x) == 8 * x + 1
+    monkeypatch.setitem(SETTINGS, "scale", 3.0)
+    assert native(x) == 12 * x + 1
+    weights[1] = 2
+    assert native(x) == 24 * x + 1
+    offset = 5.0
+    assert native(x) == 24 * x + 5
+    monkeypatch.setattr(Magnet, "kick", lambda self, a: a)
+    assert native(x) == 6 * x + 5
+
+
+@pytest.mark.parametrize(
+    ("function", "arguments"),
+    [
+        (lambda a: a if a.constant > 0 else -a, (x - 1,)),
+        (lambda a, angle: a * math.cos(angle), (x, 0.5)),
+        (lambda a, c: a if c == 0 else -a, (x, 0.0)),
+        (lambda a, c: a if c else -a, (x, 0.0)),
+        (lambda a, c: a if c in {0.5} else -a, (x, 0.5)),
+        (lambda a, c: a * c if type(c) is float else a, (x, 2.0)),
+        (lambda a, c: a * len(f"{c}"), (x, 2.25)),
+        (lambda a: a if a == x else -a, (x,)),
+        (lambda a: a if x == a else -a, (x,)),
+        (lambda a: a * len(a.terms()), (x + y,)),
+        (lambda a: a * sda.symbols("k"), (x,)),
+        (lambda a, tags: a * len(tags), (x, {1, 2})),
+        (lambda a, c: a * c**0.5, (x, -4.0)),
+        (lambda a: (1e-100 * a) ** 2.5, (1 + x,)),
+        (lambda a: sda.asinh(1e100 * a), (1 + x,)),
+    ],
+)
+def test_what_cannot_be_traced_runs_as_python(function, arguments):
+    assert sda.jit(function)(*arguments) == function(*arguments)
+
+
+def test_threads_do_not_share_memory():
+    def work(k):
+        return all(inverse_distance(k + x, y).constant == 1 / k for _ in range(300))
+
+    with ThreadPoolExecutor(4) as pool:
+        assert all(pool.map(work, [1.0, 2.0, 4.0, 8.0]))
 
 
 def test_containers_options_and_fixed_arguments():
@@ -119,22 +273,20 @@ def test_methods_and_pickling():
         (sda.jit(abs), (x,), "abs needs a constant part"),
         (sda.jit(sda.log), (x - 1,), "log needs .*constant part"),
         (inverse_distance, (1 + x, sda.Algebra("t", order=1).variables[0]), "Algebra"),
-        (sda.jit(lambda a: a if a.constant > 0 else -a), (1 + x,), "cannot trace"),
-        (sda.jit(lambda a, angle: a * math.cos(angle)), (x, 0.5), "cannot trace"),
-        (sda.jit(lambda a, c: a if c == 0 else -a), (x, 0.0), "cannot trace"),
-        (sda.jit(lambda a, c: a if 1 != 2 * c else -a), (x, 0.0), "cannot trace"),
-        (sda.jit(lambda a, c: a if c else -a), (x, 0.0), "cannot trace"),
-        (sda.jit(lambda a, c: a if c in {0.5} else -a), (x, 0.5), "cannot trace"),
-        (sda.jit(lambda a, c: a if sda.sin(c) == 0 else -a), (x, 0.0), "cannot trace"),
-        (sda.jit(lambda a: a if a.constant == 0 else -a), (x,), "cannot trace"),
-        (sda.jit(lambda a: a if a == x else -a), (x,), "cannot trace"),
-        (sda.jit(lambda a: a * len(a.terms())), (x,), "cannot trace"),
-        (sda.jit(lambda a: a * sda.symbols("k")), (x,), "depend on k"),
-        (sda.jit(lambda a, tags: a), (x, {1}), "unhashable"),
-        (sda.jit(lambda a: iter([a])), (x,), "cannot return"),
+        (sda.jit(lambda a: sda.log(a).derivative(0)), (x - 1,), "log needs .*constant part"),
+        (sda.jit(lambda a: 0 * sda.log(a) + a), (x - 1,), "log needs .*constant part"),
+        (sda.jit(lambda a: [sda.asin(a), a][1]), (1 + x,), "asin needs"),
+        (sda.jit(lambda a: sda.sqrt(a - a)), (x,), "sqrt needs"),
+        (sda.jit(lambda a: sda.where(a, a, math.nan)), (x - 1,), "NaN"),
+        (sda.jit(lambda a, c: a / c), (x, 0.0), "by zero"),
         (sda.jit, (3,), "decorates a function"),
     ],
 )
 def test_errors(function, arguments, message):
     with pytest.raises(sda.SdaError, match=message):
         function(*arguments)
+
+
+def test_an_error_of_floats_is_not_lost():
+    with pytest.raises(ZeroDivisionError):
+        sda.jit(lambda a, c: a * (1 / (1 / c)))(x, 0.0)

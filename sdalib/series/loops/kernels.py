@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from sdalib.native.builder import Kernel, Module
 from sdalib.native.extension import builtin, define_builtin
 from sdalib.native.host import Host
-from sdalib.native.library import cached_library
+from sdalib.native.library import Function, cached_library
 from sdalib.native.types import f64, i32, i64
 from sdalib.native.values import Pointer, Value
 from sdalib.series.loops.products import define_product, define_scan
@@ -33,6 +33,24 @@ def kernels(parts: int, host: Host) -> Kernels:
     """The operations on coefficients of one part (real) or two (complex)."""
     library = cached_library(("series", parts, host), partial(_build, parts, host))
     return Kernels(*(builtin(getattr(library, name)) for name in Kernels._fields))
+
+
+@cache
+def product_of_planes(host: Host) -> Function:
+    """`add(record, x, y, out, first, last)` adds those degrees of the product of two real planes to a third."""
+    return cached_library(("planes", host), partial(_build_product_of_planes, host)).add
+
+
+def _build_product_of_planes(host: Host) -> Module:
+    module = Module(host=host)
+    scan, product = define_scan(module), define_product(module)
+    planes = dict.fromkeys(("x", "y", "out"), f64.pointer)
+    with module.function("add", record=i64.pointer, **planes, first=i64, last=i64) as kernel:
+        record, x, y, out, first, last = kernel.arguments
+        for plane in (x, y):
+            kernel.call(scan, record, plane, 0, last)
+        kernel.call(product, record, x, y, out, 1.0, first, last)
+    return module
 
 
 def _build(parts: int, host: Host) -> Module:

@@ -65,16 +65,6 @@ def _best_split(monomials: Monomials, lanes: int) -> int | None:
     return best
 
 
-def _factorisations(monomials: Monomials) -> tuple[Array, Array, Array]:
-    """All pairs of monomials, sorted by their product, and where the pairs of each product start."""
-    partners = np.array(monomials.starts)[monomials.order + 1 - monomials.degrees]
-    first = np.repeat(np.arange(monomials.size), partners)
-    second = np.arange(len(first)) - np.repeat(np.cumsum(partners) - partners, partners)
-    product = monomials.positions(monomials.exponents[first] + monomials.exponents[second])
-    sequence = np.argsort(product, kind="stable")
-    return first[sequence], second[sequence], np.concatenate([[0], np.cumsum(np.bincount(product))])
-
-
 def _run_starts(monomials: Monomials, leaders: Monomials, degree: int) -> Array:
     """Where the run (u, degree) starts, for each u that has one."""
     exponents = np.zeros((leaders.starts[monomials.order - degree + 1], monomials.count), np.int16)
@@ -91,7 +81,8 @@ def plan_tiling(monomials: Monomials, lanes: int) -> Tiling:
         return Tiling(nothing, np.zeros(order + 2, np.int64), nothing, nothing, np.full(order + 1, np.inf), 0)
     top = monomials.parameter_order if monomials.parameters else order if leading < monomials.count else 0
     leaders, trailers = Monomials(leading, order), Monomials(monomials.count - leading, top)
-    first, second, pair_starts = _factorisations(leaders)
+    first, second, product = leaders.factorisations()
+    pair_starts = np.append(0, np.cumsum(np.bincount(product)))
     run_starts = [_run_starts(monomials, leaders, degree) for degree in range(top + 1)]
     jobs, degrees, costs, pairs, folds = [], [], [], [], []
     pair_count = fold_count = 0

@@ -1,0 +1,1 @@
+"""Runs recordings on series: one native interpreter, whatever the function and the algebra."""
