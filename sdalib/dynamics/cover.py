@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from sdalib.errors import SdaTypeError, SdaValueError
 from sdalib.maps import TaylorMap
+from sdalib.maps.components import as_points
 
 ROUNDING = 4 * np.finfo(float).eps  # a point that was computed to lie on a face may miss it by this
 
@@ -61,14 +62,9 @@ class Cover:
         return values.reshape(*array.shape[:-1], values.shape[1])
 
     def _checked(self, points: ArrayLike) -> np.ndarray:
-        try:
-            array = np.asarray(points)
-        except ValueError as error:
-            raise SdaValueError(f"the points do not form an array: {error}") from None
+        array = as_points(points, [f"x{axis + 1}" for axis in range(len(self._lower))])
         if array.dtype.kind not in "biuf":
-            raise SdaTypeError(f"the points must be real numbers, not {array.dtype}")
-        if array.shape[-1:] != self._lower.shape:
-            raise SdaValueError(f"points of this box have the shape (..., {len(self._lower)}), not {array.shape}")
+            raise SdaTypeError(f"the points in a box must be real numbers, not {array.dtype}")
         slack = ROUNDING * np.maximum(abs(self._lower), abs(self._upper))
         inside = ((array >= self._lower - slack) & (array <= self._upper + slack)).all(axis=-1)
         if not inside.all():

@@ -39,6 +39,19 @@ def as_components(algebra: Algebra, values: Any, count: int, what: str) -> list[
     return components
 
 
+def as_points(points: object, names: Sequence[str]) -> np.ndarray:
+    """An array with a coordinate for each of `names` on its last axis."""
+    try:
+        array = np.asarray(points)
+    except ValueError as error:
+        raise SdaValueError(f"the points do not form an array: {error}") from None
+    if array.dtype.kind not in "biufcO":
+        raise SdaTypeError(f"the points must be numbers, expressions or series, not {array.dtype}")
+    if array.shape[-1:] != (len(names),):
+        raise SdaValueError(f"points of ({', '.join(names)}) have the shape (..., {len(names)}), not {array.shape}")
+    return array
+
+
 def stack(components: Components) -> np.ndarray:
     """The stored coefficients, one row per component: floating point, or nodes if they are exact or symbolic."""
     return np.array([array_of(series) for series in same_kind(components)])

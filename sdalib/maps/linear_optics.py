@@ -124,9 +124,12 @@ def _by_eigenvectors(matrix: np.ndarray, damped: bool) -> Modes:
     planes = len(matrix) // 2
     form = symplectic_form(planes)
     eigenvalues, vectors = np.linalg.eig(matrix)
+    defect = abs(matrix @ form @ matrix.T - form).max() / max(1, (abs(matrix) @ abs(form) @ abs(matrix).T).max())
+    is_symplectic = not damped and defect <= MODULUS_TOLERANCE
     for eigenvalue, vector in sorted(zip(eigenvalues, vectors.T, strict=True), key=lambda pair: -abs(pair[0])):
         plane, is_real = int(abs(vector).argmax()) // 2, eigenvalue.imag**2 <= ROUNDING * abs(eigenvalue) ** 2
-        if abs(eigenvalue) > 1 + MODULUS_TOLERANCE and (is_real or not damped):
+        slack = MODULUS_TOLERANCE if is_real or is_symplectic else np.inf if damped else 10 * defect
+        if abs(eigenvalue) > 1 + slack:
             raise SdaValueError(f"the map is unstable in plane {plane + 1}: |eigenvalue| = {abs(eigenvalue):.9g}")
         if is_real:
             raise (
@@ -138,9 +141,9 @@ def _by_eigenvectors(matrix: np.ndarray, damped: bool) -> Modes:
     modes: list[np.ndarray] = []
     upper = eigenvalues[eigenvalues.imag > 0]
     for eigenvalue, vector in zip(upper, vectors.T[eigenvalues.imag > 0], strict=True):
-        # Equal eigenvalues leave the vectors free to overlap. With damping, other vectors overlap and must stay so.
+        # Equal eigenvalues leave the vectors free to overlap. Those of a matrix that is not symplectic always may.
         for mode in (
-            mode for mode, own in zip(modes, upper, strict=False) if not damped or abs(own - eigenvalue) < 1e-12
+            mode for mode, own in zip(modes, upper, strict=False) if is_symplectic or abs(own - eigenvalue) < 1e-12
         ):
             vector = vector - mode * (mode.conj() @ form @ vector) / 2j + mode.conj() * (mode @ form @ vector) / 2j
         area = vector.real @ form @ vector.imag
@@ -156,7 +159,7 @@ def _by_eigenvectors(matrix: np.ndarray, damped: bool) -> Modes:
         shares[index, :] = shares[:, plane] = -np.inf
         mode = modes[index] * np.exp(-1j * np.angle(modes[index][2 * plane]))
         basis[:, 2 * plane], basis[:, 2 * plane + 1] = mode.real, mode.imag
-    inverse = np.linalg.inv(basis) if damped else symplectic_inverse(basis)
+    inverse = symplectic_inverse(basis) if is_symplectic else np.linalg.inv(basis)
     turned = inverse @ matrix @ basis
     sines, cosines = turned.diagonal(1)[::2], turned.diagonal()[::2]
     rates = (-np.log(np.hypot(sines, cosines))).tolist() if damped else None

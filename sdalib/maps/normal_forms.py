@@ -187,7 +187,7 @@ def normal_form(
     search for the fixed point starts; a nonlinear map with symbols needs the fixed point itself, unless that is zero.
 
     It is an error if the map is unstable, has a term that drives a resonance on which its tunes lie, or misses being
-    symplectic by more than the relative `tolerance`. A miss of up to 0.1 in the nonlinear terms alone is a warning.
+    symplectic by more than the relative `tolerance`. A moderate miss that keeps volumes is only a warning.
     """
     m, coasting = _turning_planes(m, orbit is not None, None if damped else tolerance)
     fixed, centred = _centre(m, orbit, damped, tolerance)
@@ -246,7 +246,8 @@ def _centre(
         raise
     centred = _about(m, orbit.components)
     if any(map(has_constant, orbit)) and not damped:
-        if relative_defects([series.with_order(1) for series in centred])[0] > tolerance:
+        own, moved = (relative_defects([series.with_order(1) for series in each])[0] for each in (m, centred))
+        if moved > tolerance + 2 * own:
             raise SdaValueError(
                 f"the fixed point {orbit.constant} is too far away for this order; expand the map about it"
             )

@@ -13,8 +13,7 @@ from sdalib.series.matrices import combine, numeric, probes
 from sdalib.series.series import from_array
 
 TOLERANCE = 1e-6  # relative; maps read from files may have only seven digits
-HOPELESS = 0.1  # a larger defect is no longer that of an approximate model
-_PAIRS = "its variables must be canonical pairs (q1, p1, q2, p2, ...), and then the parameters"
+HOPELESS = 0.1  # a larger defect is no longer that of an approximate model; in the linear part, a tenth of it
 
 
 def symplectic_form(planes: int) -> np.ndarray:
@@ -77,32 +76,35 @@ def require_finite(rows: np.ndarray) -> None:
 
 
 def require_symplectic(m: Components, tolerance: float) -> None:
-    """Refuse a map that is not symplectic, and say why. A moderate defect of the nonlinear terms is a warning."""
+    """Refuse a map that is not symplectic, and say why. A moderate defect that keeps volumes is a warning."""
     if not isinstance(tolerance, numbers.Real) or not tolerance >= 0:
         raise SdaValueError(f"the tolerance must be a number and not negative, not {tolerance!r}")
     require_finite(stack(m))
     defects = relative_defects(m)
-    if defects[0] > tolerance:
-        raise SdaValueError(_linear_fault(m, defects[0], tolerance))
-    hopeless = tolerance if numeric(stack(m)) is None else max(tolerance, HOPELESS)  # symbols leave the size open
-    for limit in (hopeless, tolerance):
-        if (failing := np.flatnonzero(defects > limit)).size:
-            fault = f"the map is not symplectic in its terms of degree {failing[0] + 1}, by {defects[failing[0]]:.1e}"
-            if limit == hopeless:
-                raise SdaValueError(f"{fault} of their size; {_PAIRS}")
-            warnings.warn(f"{fault} of their size, which limits the result; `tolerance` allows it", stacklevel=4)
+    if (defects <= tolerance).all():
+        return
+    if defects[0] > tolerance and (fault := _change_of_volume(m, tolerance)):
+        raise SdaValueError(fault + ("; if it only has few digits, raise `tolerance`" if defects[0] < 1e-2 else ""))
+    limits = np.full(len(defects), float(tolerance))
+    if numeric(stack(m)) is not None:  # symbols leave the size of a defect open
+        limits = np.maximum(limits, [HOPELESS / 10, *[HOPELESS] * (len(defects) - 1)])
+    is_hopeless = (defects > limits).any()
+    degree = int((defects > (limits if is_hopeless else tolerance)).argmax())
+    fault = f"the map is not symplectic in its terms of degree {degree + 1}, by {defects[degree]:.1e} of their size"
+    if is_hopeless:
+        raise SdaValueError(f"{fault}; its variables must be canonical pairs (q1, p1, ...), and then the parameters")
+    warnings.warn(f"{fault}, which limits the result; `tolerance` allows it", stacklevel=4)
 
 
-def _linear_fault(m: Components, size: float, tolerance: float) -> str:
+def _change_of_volume(m: Components, tolerance: float) -> str | None:
     matrix = linear_part(m)[:, : len(m)]
     volumes = [np.linalg.det(values) for values in probes(matrix)]
-    digits = "; if it only has few digits, raise `tolerance`" if size < 1e-2 else ""
     if any(abs(volume - 1) <= tolerance or volume.imag or volume.real <= 0 for volume in volumes):
-        return f"the map is not symplectic in its terms of degree 1, by {size:.1e} of their size; {_PAIRS}{digits}"
+        return None
     kind, factor = "damped", "a factor other than 1"
     if numeric(matrix) is not None:
         kind, factor = "damped" if volumes[0].real < 1 else "antidamped", f"{volumes[0].real:.9g}"
     return (
         f"the map is not symplectic, but {kind}: it multiplies volumes in phase space by {factor}; "
-        f"normal_form(m, damped=True) gives its tunes and damping rates{digits}"
+        "normal_form(m, damped=True) gives its tunes and damping rates"
     )

@@ -18,6 +18,7 @@ from sdalib.maps.components import (
     Entry,
     as_components,
     as_list,
+    as_points,
     linear_part,
     stack,
     state_count,
@@ -174,7 +175,7 @@ class TaylorMap:
         """
         if isinstance(points, TaylorMap):
             return self @ points
-        array = self._points(points)
+        array = as_points(points, self.algebra.names)
         rows = matrices.numeric(stack(self._components))
         if rows is not None and array.dtype != object:
             from sdalib.series.loops.evaluation import evaluate  # loads LLVM
@@ -184,18 +185,6 @@ class TaylorMap:
             return self @ TaylorMap(array)
         images = [series(*point) for point in array.reshape(-1, array.shape[-1]).tolist() for series in self]
         return object_array(images).reshape(*array.shape[:-1], len(self))
-
-    def _points(self, points: object) -> np.ndarray:
-        try:
-            array = np.asarray(points)
-        except ValueError as error:
-            raise SdaValueError(f"the points do not form an array: {error}") from None
-        if array.dtype.kind not in "biufcO":
-            raise SdaTypeError(f"the points must be numbers, expressions or series, not {array.dtype}")
-        names = self.algebra.names
-        if array.shape[-1:] != (len(names),):
-            raise SdaValueError(f"points of ({', '.join(names)}) have the shape (..., {len(names)}), not {array.shape}")
-        return array
 
     def __matmul__(self, inner: MapLike) -> TaylorMap:
         if not isinstance(inner, TaylorMap):

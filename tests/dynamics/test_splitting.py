@@ -53,7 +53,7 @@ def test_a_cover_is_a_function_and_pickles():
         ([[1], [2.1]], r"\[2.1\] is outside"),
         ([np.nan], "outside"),
         ([1, 1], "shape"),
-        ("a", "real"),
+        ([1j], "real"),
     ]:
         with pytest.raises(sda.SdaError, match=message):
             cover(points)

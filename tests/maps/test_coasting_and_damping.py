@@ -132,3 +132,13 @@ def test_a_model_that_is_nearly_symplectic_gives_a_warning():
     with pytest.warns(UserWarning, match="degree 2, by .*e-03"):
         assert sda.normal_form(m).tunes[0].constant == pytest.approx(0.21)
     assert sda.normal_form(m, tolerance=0.01).tunes[0].constant == pytest.approx(0.21)
+
+
+def test_a_linear_part_that_only_keeps_volumes_has_the_tunes_of_its_eigenvalues():
+    algebra = sda.Algebra("x px t d", order=2)
+    x, px, t, d = algebra.variables
+    m = rotation(algebra, 0.21, 0.99) @ sda.lie_exp(x * d / 10 + x**3) @ sda.TaylorMap([x, px + 3e-3 * d, t, d])
+    with pytest.warns(UserWarning, match="degree 1, by .*e-03"):
+        form = sda.normal_form(m)
+    angles = np.angle(np.linalg.eigvals(m.linear)) / (2 * np.pi) % 1
+    assert all(abs(angles - tune.constant).min() < 1e-13 for tune in form.tunes)
