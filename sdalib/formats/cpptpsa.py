@@ -6,6 +6,7 @@ from sdalib.formats.listing import Line, Listing, content_lines, cut_short, ends
 
 # After Base stand the length of this vector and that of a full one.
 _HEADING = re.compile(r"I\s+V\s*\[\d+\]\s+(V\s*\[\d+\]\s+)?Base\s*\[\s*(\d+)\s*/\s*(\d+)\s*\]", re.IGNORECASE)
+_TOUCHING = re.compile(r"(?<=\d)(?=\d{6}$)")  # an index of six digits fills its columns
 
 
 def recognises(text: str) -> bool:
@@ -24,7 +25,7 @@ def read(text: str) -> list[Listing]:
             if not line.is_caption():
                 raise line.unexpected("the heading 'I  V [...]  Base [... / ...]'")
         elif listing.components[-1] or not line.is_rule():
-            words = line.text.split()
+            words = _TOUCHING.sub(" ", line.text).split()
             if len(words) < parts + 3 or not words[0].isdigit():
                 raise line.unexpected("a counter, a coefficient, exponents and an index")
             *exponents, index = map(line.count, words[1 + parts :])

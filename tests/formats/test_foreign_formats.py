@@ -118,6 +118,13 @@ def test_cpptpsa_files(public_data):
         assert_terms(found, expected, rtol=1e-13)
 
 
+def test_a_cpptpsa_index_that_touches_the_last_exponent(tmp_path):
+    (tmp_path / "vector.txt").write_text(
+        " I  V [1]  Base  [ 184756 / 184756 ]\n-----\n 1 2.5e+00      0  0  0  0  0  0  0  0  0 10184755\n\n"
+    )
+    assert sda.load(tmp_path / "vector.txt").terms() == {(*9 * [0], 10): 2.5}
+
+
 def test_cosy_map_table(public_data, tmp_path):
     path = public_data / "cosy_map_o5_v6.txt"
     table = sda.load(path)
