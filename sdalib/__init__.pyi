@@ -5,6 +5,8 @@ from sdalib.compiler import jit as jit
 from sdalib.dynamics.chain import Chain as Chain
 from sdalib.dynamics.cover import Cover as Cover
 from sdalib.dynamics.flows import flow as flow
+from sdalib.dynamics.flows import flow_to_event as flow_to_event
+from sdalib.dynamics.flows import trajectory as trajectory
 from sdalib.dynamics.splitting import split_domain as split_domain
 from sdalib.errors import SdaError as SdaError
 from sdalib.formats.series_files import load as load

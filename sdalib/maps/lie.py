@@ -7,7 +7,7 @@ import numpy as np
 
 from sdalib.errors import SdaTypeError, SdaValueError
 from sdalib.maps.components import Components, has_constant, linear_part, stack, state_count, substitute
-from sdalib.maps.extrapolation import adaptive
+from sdalib.maps.extrapolation import over_unit_time
 from sdalib.maps.symplectic import along, hamiltonian_field
 from sdalib.maps.taylor_map import TaylorMap
 from sdalib.series import Series
@@ -83,7 +83,7 @@ def exponential(field: Components) -> list[Series]:
         )
     if moves_origin:
         # A constant term feeds each degree from the one above, which a truncated Lie series would lack.
-        return list(adaptive(lambda time, z: substitute(field, z), variables, 0.0, 1.0, tol=1e-14, max_steps=100_000))
+        return list(over_unit_time(lambda time, z: substitute(field, z), variables))
     return _by_squaring(field, abs(rows[:, 1 : 1 + count]).sum(axis=1).max() * algebra.order)
 
 

@@ -19,7 +19,8 @@ from sdalib.series.monomials import Array
 MAX_SWEEPS = 40
 
 
-def _record(fields: dict[str, Any], values: dict[str, Any]) -> Array:
+def record_of(fields: dict[str, Any], values: dict[str, Any]) -> Array:
+    """The record that a `Record` of these fields reads. The caller keeps the arrays among the values alive."""
     return np.array(
         [value.ctypes.data if isinstance(value := values[name], np.ndarray) else value for name in fields], np.int64
     )
@@ -113,7 +114,7 @@ class Executable:
         self._kept += rows, outputs
         self._numbers += code.numbers
         self._slots = max(self._slots, 1 + max(memory.values()))
-        return _record(PROGRAM, values | {"output_count": len(outputs), "instructions": rows, "outputs": outputs})
+        return record_of(PROGRAM, values | {"output_count": len(outputs), "instructions": rows, "outputs": outputs})
 
     def _plan(self, a: int, b: int, is_square: bool) -> int:
         plan = self._plans.plan(a, b, is_square)
@@ -149,7 +150,7 @@ class Memory:
             "numbers": np.array(executable._numbers, float),
             "degrees": np.append(monomials.degrees, np.zeros(2 * PADDING)),
         }
-        self.record = _record(MEMORY, self._values)
+        self.record = record_of(MEMORY, self._values)
 
     def state(self, index: int) -> Array:
         """The coefficients of one component, as they lie in memory."""

@@ -29,6 +29,7 @@ _IMMUTABLE = (numbers.Number, str, bytes, type(None), range, slice, np.generic, 
 _FOR_SHOW = {"__repr__", "__str__", "__format__", "__dict__", "__weakref__", "__annotations__", "__slots__"}
 _CONTAINERS = (tuple, frozenset, list, set, dict, np.ndarray)
 _HEAP_TYPE, _IMMUTABLE_TYPE = 1 << 9, 1 << 8  # flags of a class
+LEAK = "a stand-in"  # the obstacle after a traced function has stored one
 _ABSENT: Any = object()
 
 
@@ -143,7 +144,8 @@ class Surroundings:
 
     def _visit(self, value: Any) -> None:
         if type(value) is StandIn:
-            return self._stop_at("a traced value")
+            self.obstacle = LEAK
+            return
         if id(value) in self._seen or isinstance(value, _IMMUTABLE):
             return
         self._seen[id(value)] = value
