@@ -4,7 +4,7 @@ import math
 import operator
 from collections.abc import Callable, Iterator
 
-from sdalib.compiler import waves
+from sdalib.compiler import near_zero
 from sdalib.graph.program import Program
 from sdalib.graph.tape import Tape, arity
 from sdalib.native import elementary
@@ -26,7 +26,7 @@ INSTRUCTIONS: dict[str, Callable[..., Value]] = {
 }
 VECTOR_FUNCTIONS: dict[str, Callable[..., Value]] = {
     **{name: getattr(elementary, name) for name in ("exp", "log", "sin", "cos")},
-    **{name: getattr(waves, name) for name in ("sinc", "cos_sqrt", "sinc_sqrt")},
+    **{name: getattr(near_zero, name) for name in ("sinc", "cos_sqrt", "sinc_sqrt")},
 }
 
 
