@@ -8,7 +8,7 @@ import sdalib
 from sdalib.graph import nodes as graph
 from sdalib.graph.expressions import small_expressions, to_node
 from sdalib.graph.nodes import ZERO, Node
-from sdalib.graph.walks import topological
+from sdalib.graph.walks import rebuilt, unguarded
 from sdalib.parsing.parser import OPERATORS
 from sdalib.series import Series, symbols
 from sdalib.series.storage import node_terms
@@ -63,8 +63,7 @@ def _with_constant(value: Series | Node, constant: Node) -> Series | Node:
     """`value` with its constant part rewritten, also where the other coefficients repeat it, as those of exp do."""
     if isinstance(value, Node):
         return constant
-    terms, new = node_terms(value), {_constant(value): constant}
-    for node in topological(terms.values()):
-        if node not in new:
-            new[node] = graph.apply(node.op, *(new[each] for each in node.operands)) if node.operands else node
-    return value.algebra.series({exponents: new[node] for exponents, node in terms.items()})
+    terms = node_terms(value)
+    old, *nodes = unguarded([_constant(value), *terms.values()])
+    renamed = rebuilt(nodes, lambda node, _: constant if node is old else None)
+    return value.algebra.series(dict(zip(terms, renamed, strict=True)))

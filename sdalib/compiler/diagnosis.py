@@ -28,10 +28,7 @@ class Diagnosis:
 
     def cause(self, point: Mapping[str, float | complex]) -> SdaError | None:
         """The first operation outside its domain on which a result depends, if there is one."""
-        values: dict[Node, Any] = {}  # a number, or the error that stands in for it
-        evaluated(
-            self.order, lambda node, operands: point.get(node.name) if node.name else _value(node, operands), values
-        )
+        values = evaluated(self.order, lambda node, operands: point[node.name] if node.name else _value(node, operands))
         error = next((values[root] for root in self.roots if isinstance(values[root], SdaError)), None)
         if isinstance(error, ZeroDivisionError):
             return division_by_zero((node.op, [values[each] for each in node.operands]) for node in self.calls)

@@ -7,7 +7,7 @@ from sdalib.compiler.c_source import SPELLINGS, c_source
 from sdalib.compiler.routine import batch_module
 from sdalib.compiler.variant import Variant
 from sdalib.errors import SdaValueError
-from sdalib.graph.operations import OPERATIONS
+from sdalib.graph.operations import GUARDS, OPERATIONS
 from sdalib.native.codegen import translate
 from sdalib.native.memory import FINITE, NO_MEMORY, NOT_FINITE
 
@@ -16,7 +16,7 @@ RESERVED_NAMES = {
     *"""auto break case char const continue default do double else enum extern float for goto if inline int long
     register restrict return short signed sizeof static struct switch typedef union unsigned void volatile while
     main malloc free memcpy memset abs div fabs isfinite sincos int32_t int64_t INFINITY NAN""".split(),
-    *OPERATIONS.keys() - SPELLINGS.keys() - {"pi", "i", "real", "imag", "provided"},
+    *OPERATIONS.keys() - SPELLINGS.keys() - {"pi", "i", "real", "imag", *GUARDS},
 }
 
 

@@ -8,7 +8,7 @@ from sdalib.compiler.lower import lower
 from sdalib.errors import SdaTypeError, SdaValueError
 from sdalib.graph.complex_parts import real_graph
 from sdalib.graph.program import program_of
-from sdalib.graph.walks import topological
+from sdalib.graph.walks import topological, unguarded
 from sdalib.native.values import Value
 
 
@@ -18,8 +18,8 @@ def inline(results: Any, values: Mapping[Any, Value | float], *, bits: int | Non
     `values` maps symbols, or their names, to values of one floating-point type; scalars and Python numbers spread to
     the lanes of the others. Gives a flat list with one value per expression and one per coefficient of a series.
 
-    With `bits`, the caller promises that each radicand is a positive normal number. Square roots, and powers of their
-    radicands, then come from a reciprocal square root with that many correct bits, and need no division.
+    With `bits`, the caller promises that all values are moderate, and radicands positive. Square roots, and powers of
+    their radicands, then come from a reciprocal square root with that many correct bits, and need no division.
     """
     native = [value for value in values.values() if isinstance(value, Value)]
     if not native or any(value.type.kind != "f" for value in native):
@@ -28,7 +28,7 @@ def inline(results: Any, values: Mapping[Any, Value | float], *, bits: int | Non
     names, inputs = [symbol_of(key).name for key in values], list(values.values())
     nodes = [node for item, _ in items_of(results) for node in nodes_of(item)]
     check_symbols(topological(nodes, into_numbers=False), set(names))
-    roots, names = real_graph(nodes, names, ())
+    roots, names = real_graph(nodes if bits is None else unguarded(nodes), names, ())
     if len(roots) > len(nodes):
         raise SdaValueError("inline needs real results; give it the real and imaginary parts")
     program = program_of(roots, names, rsqrt=bits is not None)

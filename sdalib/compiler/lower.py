@@ -23,10 +23,14 @@ INSTRUCTIONS: dict[str, Callable[..., Value]] = {
     "sqrt": Value.sqrt,
     "either": lambda test, first, second: (test > 0).select(first, second),
     "where": lambda test, first, second: (test > 0).select(first, (test <= 0).select(second, math.nan)),
+    "sign": lambda x: (x > 0).select(1.0, (x < 0).select(x.kernel.value(-1.0, x.type), x + 0.0)),
+    "floor": lambda x: x.intrinsic("floor"),
+    "max": lambda a, b: (a == a).select(a.max(b), a),
+    "min": lambda a, b: (a == a).select(a.min(b), a),
 }
 VECTOR_FUNCTIONS: dict[str, Callable[..., Value]] = {
     **{name: getattr(elementary, name) for name in ("exp", "log", "sin", "cos")},
-    **{name: getattr(near_zero, name) for name in ("sinc", "cos_sqrt", "sinc_sqrt")},
+    **{name: getattr(near_zero, name) for name in ("expm1", "log1p", "sinc", "cos_sqrt", "sinc_sqrt")},
 }
 
 

@@ -1,4 +1,7 @@
-"""sinc, cos_sqrt and sinc_sqrt on vectors: a short polynomial, unless some lane is beyond 1 in size."""
+"""On vectors, the functions whose closed form fails near 0.
+
+The waves are a short polynomial, unless some lane is beyond 1 in size.
+"""
 
 import math
 from collections.abc import Callable
@@ -7,6 +10,19 @@ from sdalib.native import elementary
 from sdalib.native.values import Value
 
 TERMS = 10  # the first one left out is below 1 / 20!
+
+
+def expm1(x: Value) -> Value:
+    """exp(x) - 1."""
+    near = x + x * x * elementary.polynomial(x, [1 / math.factorial(k) for k in range(2, 2 * TERMS)])
+    return _near_or_far(x, near, lambda: elementary.exp(x) - 1)
+
+
+def log1p(x: Value) -> Value:
+    """log(1 + x), with the rounding error of the sum put back."""
+    rounded = 1 + x
+    is_regular = (rounded > 0) & (rounded < math.inf)
+    return elementary.log(rounded) + is_regular.select((x - (rounded - 1)) / is_regular.select(rounded, 1), 0)
 
 
 def _maclaurin(u: Value, offset: int) -> Value:

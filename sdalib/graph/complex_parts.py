@@ -14,6 +14,7 @@ import numpy as np
 
 from sdalib.errors import SdaValueError
 from sdalib.graph.nodes import NAN, ONE, ZERO, Node, apply, as_node, symbol, unsigned_zero
+from sdalib.graph.operations import BRANCHES
 from sdalib.graph.walks import topological
 
 
@@ -86,7 +87,10 @@ def _exp(z: Pair) -> Pair:
 
 
 def _log(z: Pair) -> Pair:
-    return Pair(log(hypot(z.x, z.y)), atan2(z.y, z.x))
+    radius, x, y = hypot(z.x, z.y), fabs(z.x), fabs(z.y)
+    larger, smaller = either(x - y, x, y), either(x - y, y, x)
+    near_one = log1p((larger - 1) * (larger + 1) + smaller**2) / 2
+    return Pair(either(0.3 - fabs(radius - 1), near_one, log(radius)), atan2(z.y, z.x))
 
 
 def _log1p(z: Pair) -> Pair:
@@ -135,7 +139,9 @@ def _acosh(z: Pair) -> Pair:
 
 def _atanh(z: Pair) -> Pair:
     x = fabs(z.x)
-    return Pair(_sign(z.x) * log1p(4 * x / ((1 - x) ** 2 + z.y**2)) / 4, atan2(2 * z.y, (1 - x) * (1 + x) - z.y**2) / 2)
+    gap, far = hypot(1 - x, z.y), hypot(1 + x, z.y)  # the distances from the branch points
+    real = either(gap - 1e-100, log1p(x / gap * (4 / gap)) / 4, (log(far) - log(gap)) / 2)
+    return Pair(_sign(z.x) * real, atan2(2 * (z.y / far), (1 - x) * ((1 + x) / far) - z.y * (z.y / far)) / 2)
 
 
 def _polynomial(z: Pair, coefficients: Sequence[float]) -> Pair:
@@ -160,6 +166,7 @@ def _erfc(z: Pair) -> Pair:
     inverse = _pair(1) / (scale + right)
     w = (2 * _polynomial((scale - right) * inverse, fit) * inverse + 1 / math.sqrt(math.pi)) * inverse
     value = _exp(-(z * z)) * w
+    value = _where(right.x - fabs(z.y) - 30, _pair(0), value)  # z² could overflow
     return _where(_sign(z.x), value, 2 - value)
 
 
@@ -210,9 +217,11 @@ FORMULAS: dict[str, Callable[..., Pair]] = {
     "erf": _erf,
     "erfc": _erfc,
     "abs": lambda z: _pair(hypot(z.x, z.y)),
+    "sign": lambda z: z / _pair(either(hypot(z.x, z.y), hypot(z.x, z.y), 1)),
+    "floor": lambda z: Pair(apply("floor", z.x), apply("floor", z.y)),
     "real": lambda z: _pair(z.x),
     "imag": lambda z: _pair(z.y),
-    "either": lambda test, first, second: _where(test.x, first, second),
+    **dict.fromkeys(("either", "rescue"), lambda test, first, second: _where(test.x, first, second)),
     "where": _choice,
     "provided": lambda check, z: Pair(apply("provided", check.x, z.x), apply("provided", check.x, z.y)),
 }
@@ -244,7 +253,7 @@ def real_graph(
             if node.op in _WITH_CUTS and not (others and type(node.operands[1].value) is int):
                 first = Pair(unsigned_zero(first.x), unsigned_zero(first.y))
             parts[node] = FORMULAS[node.op](first, *others)
-            sources = node.operands[node.op in ("where", "provided") :]
+            sources = node.operands[node.op in (*BRANCHES, "provided") :]
             is_complex = node.op not in ("abs", "real", "imag") and not complex_nodes.isdisjoint(sources)
         else:
             raise SdaValueError(f"{node.op} needs real arguments, not complex ones")

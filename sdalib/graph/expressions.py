@@ -10,23 +10,32 @@ import numbers
 import operator
 from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import symengine
 from symengine.lib import symengine_wrapper as engine
 
 from sdalib.errors import SdaTypeError, SdaValueError
 from sdalib.graph import nodes as graph
-from sdalib.graph.nodes import Node, apply, constant
+from sdalib.graph.nodes import Node, is_patched_at_zero
 from sdalib.graph.numbers import bits
-from sdalib.graph.operations import OPERATIONS
-from sdalib.graph.walks import topological
-
-Expression: TypeAlias = symengine.Basic
+from sdalib.graph.operations import GUARDS
+from sdalib.graph.reading import read
+from sdalib.graph.spellings import SPELLINGS, real_wave
+from sdalib.graph.spellings import Expression as Expression
+from sdalib.graph.walks import free_symbols, substitute, topological, unguarded
 
 MAX_DEPTH = 1000  # levels of nesting handed to SymEngine
 MAX_SIZE = 1_000_000  # operations, with each use of a shared one counted
 MAX_EXPANDED_TERMS = 400
+_DISGUISED = (
+    "sinc",
+    "cos_sqrt",
+    "sinc_sqrt",
+    "hypot",
+    "cbrt",
+    "where",
+)  # what SymEngine makes of these is not the same
 
 
 class _DeclaredSymbol(symengine.Symbol):
@@ -60,116 +69,43 @@ def is_expression(value: Any) -> bool:
 def to_node(value: Any) -> Node:
     """The node of a number, a node, or a SymEngine or SymPy expression."""
     if is_expression(value):
-        return from_symengine(value)
+        source = _source(value)
+        return from_symengine(value) if source is None else source
     if isinstance(value, Node | numbers.Complex):
         return graph.as_node(value)  # type: ignore[arg-type]
     raise SdaTypeError(f"expected a number or a symbolic expression, not {type(value).__name__}")
 
 
+def _source(expression: Any) -> Node | None:
+    """The node from which `to_symengine` wrote `expression`: multiplied out, it may cancel or overflow.
+
+    None if there is none, or if writing it out has removed a symbol, or removed one from the divisors.
+    """
+    source = getattr(expression, "_sdalib_source", None)
+    if source is None:
+        return None
+    shown, written = unguarded([source])[0], read(expression)
+    if any(
+        free_symbols(part(shown)).keys() - free_symbols(part(written)).keys() for part in (lambda x: [x], _divisors)
+    ):
+        return None
+    only_in_guards = free_symbols([source]).keys() - free_symbols([shown]).keys()
+    try:
+        return substitute([source], dict.fromkeys(only_in_guards, 1))[0]
+    except SdaValueError:
+        return shown
+
+
+def _divisors(root: Node) -> list[Node]:
+    order = topological([root], into_numbers=False)
+    powers = [node for node in order if node.op == "pow" and (node.operands[1].value or 0).real < 0]
+    return [node.operands[1] for node in order if node.op == "div"] + [node.operands[0] for node in powers]
+
+
 def from_symengine(expression: Any) -> Node:
-    """The node of a SymEngine or SymPy expression."""
-    nodes: dict[Any, Node] = {}
-    stack = [(expression, expression.args)]
-    while stack:
-        current, arguments = stack[-1]
-        missing = [(argument, argument.args) for argument in arguments if _key(argument) not in nodes]
-        if missing:
-            stack += missing
-            continue
-        stack.pop()
-        operands = [nodes[_key(argument)] for argument in arguments]
-        nodes[_key(current)] = _compound(current, operands) if operands else _atom(current)
-    return _finite(nodes[_key(expression)])
-
-
-def _finite(node: Node) -> Node:
-    if node is graph.NAN:
-        raise SdaValueError("the expression contains nan, which is not a finite number (a division by zero?)")
-    return node
-
-
-def _key(expression: Any) -> tuple[type, Any]:
-    return type(expression), expression
-
-
-_NAMED_CONSTANTS = {"Pi": graph.PI, "ImaginaryUnit": graph.IMAGINARY_UNIT, "Exp1": apply("exp", 1)}
-_NAMED_CONSTANTS |= {"NaN": graph.NAN, "BooleanTrue": graph.ONE, "BooleanFalse": graph.ZERO}
-_RECIPROCALS = {"cot": "tan", "sec": "cos", "csc": "sin", "coth": "tanh", "sech": "cosh", "csch": "sinh"}
-
-
-def _atom(atom: Any) -> Node:
-    kind = type(atom).__name__
-    if kind in _NAMED_CONSTANTS:
-        return _NAMED_CONSTANTS[kind]
-    if isinstance(atom, _DeclaredSymbol):
-        return graph.symbol(atom.name, atom.domain)
-    if kind == "Symbol":
-        declared = getattr(atom, "assumptions0", {})  # SymPy's; a real symbol is complex too there
-        is_complex = declared.get("complex") and not declared.get("real")
-        return graph.symbol(atom.name, "positive" if atom.is_positive else "complex" if is_complex else "real")
-    if atom.is_Rational:
-        return constant(Fraction(int(atom.p), int(atom.q)))
-    if isinstance(atom, engine.ComplexBase):
-        if kind == "Complex":
-            return _atom(atom.real_part()) + _atom(atom.imaginary_part()) * graph.IMAGINARY_UNIT
-        return constant(complex(atom))
-    if atom.is_Float or kind in ("Constant", "EulerGamma", "Catalan", "GoldenRatio"):
-        return constant(float(atom))
-    if kind in ("ComplexInfinity", "Infinity", "NegativeInfinity"):
-        raise SdaValueError(f"the expression contains {atom}, which is not a finite number (a division by zero?)")
-    raise SdaValueError(f"the expression contains a {kind}, which is not supported")
-
-
-def _compound(expression: Any, operands: list[Node]) -> Node:
-    name = type(expression).__name__.lower()
-    if "infinity" in name:  # SymEngine gives these an argument
-        return _atom(expression)
-    if name == "piecewise":
-        result = graph.NAN
-        for value, condition in reversed(list(zip(operands[::2], operands[1::2], strict=True))):
-            result = apply("where", condition, value, result)
-        return result
-    if name == "strictlessthan":  # a condition is a number that is positive where it holds
-        return operands[1] - operands[0]
-    operands = list(map(_finite, operands))
-    if name in ("add", "mul"):
-        # SymEngine's order of terms varies; ours fixes the rounding and the key in the code cache.
-        operands.sort(key=lambda node: (node.op == "constant", node.digest))
-        return functools.reduce(graph.add if name == "add" else graph.multiply, operands)
-    if name == "pow" and operands[0] is _NAMED_CONSTANTS["Exp1"]:
-        return apply("exp", operands[1])
-    name = {"re": "real", "im": "imag"}.get(name, name)
-    if name in OPERATIONS:
-        return apply(name, *operands)
-    if name in _RECIPROCALS:
-        function = _RECIPROCALS[name]
-        return apply("cos", *operands) / apply("sin", *operands) if name == "cot" else 1 / apply(function, *operands)
-    if name[0] == "a" and name[1:] in _RECIPROCALS:
-        return apply("a" + _RECIPROCALS[name[1:]], 1 / operands[0])
-    if name == "conjugate":
-        return apply("real", *operands) - graph.IMAGINARY_UNIT * apply("imag", *operands)
-    called = expression.get_name() if isinstance(expression, engine.FunctionSymbol) else name
-    raise SdaValueError(f"the function {called} is not supported")
-
-
-_FORMULAS: dict[str, Callable[..., Expression]] = {
-    "pi": lambda: symengine.pi,
-    "i": lambda: symengine.I,
-    "add": lambda a, b: a + b,
-    "mul": lambda a, b: a * b,
-    "div": lambda a, b: a / b,
-    "pow": lambda a, b: a**b,
-    "expm1": lambda a: symengine.exp(a) - 1,
-    "log1p": lambda a: symengine.log(1 + a),
-    "hypot": lambda a, b: symengine.sqrt(a**2 + b**2),
-    "abs": symengine.Abs,
-    "sinc": lambda a: symengine.sin(a) / a,
-    "cos_sqrt": lambda u: symengine.cos(symengine.sqrt(u)),
-    "sinc_sqrt": lambda u: symengine.sin(symengine.sqrt(u)) / symengine.sqrt(u),
-    "where": lambda test, first, second: symengine.Piecewise((first, symengine.Lt(0, test)), (second, True)),
-    "real": lambda a: (a + symengine.conjugate(a)) / 2,
-    "imag": lambda a: (a - symengine.conjugate(a)) / (2 * symengine.I),
-}
+    """The node of a SymEngine or SymPy expression as it is written, unless it is a call of one of our functions."""
+    source = getattr(expression, "_sdalib_source", None)
+    return source if source is not None and source.op in _DISGUISED else read(expression)
 
 
 def _formula(node: Node, operands: list[Expression]) -> Expression:
@@ -184,18 +120,9 @@ def _formula(node: Node, operands: list[Expression]) -> Expression:
         # SymEngine's power is the principal root; ours is the real one.
         (a,), third = operands, symengine.Rational(1, 3)
         return a * symengine.Abs(a) ** (third - 1) if node.domain == "real" else a**third
-    if node.op in ("cos_sqrt", "sinc_sqrt") and node.domain != "complex":
-        return _real_wave(node, *operands)
-    return (_FORMULAS.get(node.op) or getattr(engine, node.op))(*operands)
-
-
-def _real_wave(node: Node, u: Expression) -> Expression:
-    """cos_sqrt or sinc_sqrt, without the root of a negative number."""
-    root, is_cosine = symengine.sqrt(-u), node.op == "cos_sqrt"
-    above, below = _FORMULAS[node.op](u), symengine.cosh(root) if is_cosine else symengine.sinh(root) / root
-    if node.operands[0].domain == "positive" or node.value is not None:
-        return above if node.operands[0].domain == "positive" else below
-    return symengine.Piecewise((above, symengine.Lt(0, u)), (below, symengine.Lt(u, 0)), (1, True))
+    if node.op in ("cos_sqrt", "sinc_sqrt") and node.operands[0].domain == "real":
+        return real_wave(node.op, *operands)
+    return (SPELLINGS.get(node.op) or getattr(engine, node.op))(*operands)
 
 
 def _terms(expression: Expression) -> tuple[Expression, ...]:
@@ -211,14 +138,19 @@ class _Written(NamedTuple):
 
 
 def _convert(
-    roots: Sequence[Node], write: Callable[[Node, list[_Written]], _Written | None]
+    roots: Sequence[Node], write: Callable[[Node, list[_Written]], _Written | None], closed_forms: bool
 ) -> list[Expression | None]:
     """Write each node from its operands. Where `write` gives up, so do the node's users."""
+
+    def shown(node: Node) -> tuple[Node, ...]:
+        is_hidden = node.op in GUARDS or (node.op == "either" and (closed_forms or is_patched_at_zero(node)))
+        return node.operands[1:2] if is_hidden else node.operands
+
     done: dict[Node, _Written] = {}
-    for node in topological(roots):
-        is_hidden = node.op in ("either", "provided")
-        operands = node.operands[1:2] if is_hidden else node.operands
+    for node in topological(roots, below=shown):
+        operands = shown(node)
         if all(operand in done for operand in operands):
+            is_hidden = len(operands) < len(node.operands)
             written = done[operands[0]] if is_hidden else write(node, [done[each] for each in operands])
             if written is not None:
                 done[node] = written
@@ -295,21 +227,32 @@ class _Expansion:
         return total if count <= MAX_EXPANDED_TERMS or len(_terms(total)) <= MAX_EXPANDED_TERMS else None
 
 
-def small_expressions(roots: Sequence[Node]) -> list[Expression | None]:
-    """Each root in SymEngine: expanded where that is short, else nested, and None where it is past the limits."""
+def small_expressions(roots: Sequence[Node], closed_forms: bool = True) -> list[Expression | None]:
+    """Each root in SymEngine: expanded where that is short, else nested, and None where it is past the limits.
+
+    Without `closed_forms`, a formula that cancels in some region is a Piecewise with another formula there.
+    """
     if all(not root.operands for root in roots):
         return [_formula(root, []) for root in roots]
-    expanded = _convert(roots, _Expansion(100_000 + 2000 * len(roots)).write)
-    nested = iter(_convert([root for root, done in zip(roots, expanded, strict=True) if done is None], _nested))
+    expanded = _convert(roots, _Expansion(100_000 + 2000 * len(roots)).write, closed_forms)
+    left = [root for root, done in zip(roots, expanded, strict=True) if done is None]
+    nested = iter(_convert(left, _nested, closed_forms))
     return [next(nested) if done is None else done for done in expanded]
 
 
 def to_symengine(roots: Sequence[Node]) -> list[Expression]:
-    """As `small_expressions`, but a root past the limits is an error."""
-    expressions = small_expressions(roots)
+    """Expressions to calculate with, which remember their nodes. A root past the limits is an error."""
+    expressions = small_expressions(roots, closed_forms=False)
     if any(expression is None for expression in expressions):
         raise SdaValueError(
             f"written out, this expression has more than {MAX_SIZE:,} operations or {MAX_DEPTH:,} levels of nesting; "
             "substitute numbers in the series with subs, or compile it, and then take the coefficient"
         )
-    return expressions
+    return [_remembering(expression, root) for expression, root in zip(expressions, roots, strict=True)]
+
+
+def _remembering(expression: Expression, source: Node) -> Expression:
+    if expression.args and source.value is None:
+        expression = expression + 0  # a Python object of its own
+        expression._sdalib_source = source
+    return expression

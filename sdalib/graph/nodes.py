@@ -135,7 +135,7 @@ def _is_exact(node: Node) -> bool:
 
 
 def _domain(op: str, operands: tuple[Node, ...]) -> str:
-    if op in ("where", "provided"):
+    if op in BRANCHES or op == "provided":
         return max((operand.domain for operand in operands[1:]), key=("positive", "real", "complex").index)
     domains = {operand.domain for operand in operands}
     if "complex" in domains:
@@ -300,6 +300,8 @@ def _special_value(op: str, first: Node, *others: Node) -> Node | None:
         return first if op == "real" else ZERO
     if op == "abs" and first.domain != "complex" and (first.domain == "positive" or first.value is not None):
         return first if first.domain == "positive" else -first
+    if op in ("sign", "floor", "max", "min") and all(x.value is not None for x in (first, *others)):
+        return _step_value(op, first, *others)
     if op == "cbrt" and _is_exact(first) and (root := exact_root(abs(Fraction(first.value)), 3)):
         return constant(root if first.value > 0 else -root)
     if op == "hypot" and _is_exact(first) and _is_exact(others[0]):
@@ -314,6 +316,15 @@ def _special_value(op: str, first: Node, *others: Node) -> Node | None:
     return _EXACT_VALUES.get((op, first))
 
 
+def _step_value(op: str, first: Node, *others: Node) -> Node | None:
+    """sign, floor, max or min of real numbers that are exact."""
+    if any(x.domain == "complex" or (x.op == "constant" and not _is_exact(x)) for x in (first, *others)):
+        return None
+    if others:
+        return first if (first.value > others[0].value) == (op == "max") else others[0]
+    return constant((first.value > 0) - (first.value < 0) if op == "sign" else math.floor(first.value))
+
+
 def chosen(op: str, test: Number, first: Any, second: Any) -> Any:
     """The operand that one of the BRANCHES gives for this number."""
     choice = calculate(op, (test > 0) if isinstance(test, int | Fraction) else test, 1, 0)
@@ -324,3 +335,13 @@ def unsigned_zero(scalar: Scalar) -> Node:
     """A real `scalar`, but +0 where compiled code would have -0. It shows as the scalar itself."""
     node, size = as_node(scalar), apply("abs", scalar)
     return node if node.value is not None or size is node else apply("either", size, node, size)
+
+
+def is_patched_at_zero(node: Node) -> bool:
+    """Whether `node` is an "either" that is its closed form everywhere but at 0."""
+    return node.op == "either" and node.operands[0] is apply("abs", node.operands[1])
+
+
+def is_scale(node: Node) -> bool:
+    """Whether `node` is a "rescue" on which no result depends, so that it may count as a constant."""
+    return node.op == "rescue" and node.operands[1].op == "constant"

@@ -10,7 +10,7 @@ from sdalib.graph.walks import topological
 MAX_MULTIPLIED_POWER = 64  # the rounding error of repeated squaring grows with the exponent
 
 # ("input", index), ("constant", number), or an operation and the positions of the earlier steps that it reads.
-# The operations are the graph's real ones but "provided", and "sub", "neg" and "rsqrt".
+# The operations are the graph's real ones but GUARDS, and "sub", "neg" and "rsqrt".
 Step = tuple[Any, ...]
 
 
@@ -62,6 +62,10 @@ class _Writer:
             return self.step("neg", sources[1]) if node.operands[0].value == -1 else self.product(*sources)
         elif node.op == "div" and sources[1] in self.inverses:
             return self.product(sources[0], self.inverses[sources[1]])
+        elif node.op == "rescue":
+            return self.step("either", *sources)
+        elif node.op == "where" and self.steps[sources[0]][0] == "sign":
+            return self.step("where", self.steps[sources[0]][1], *sources[1:])
         elif node.op == "provided":  # NaN unless the check is finite
             return self.step("add", sources[1], self.step("mul", self.step("constant", 0.0), sources[0]))
         elif halves := _halves(node):

@@ -5,13 +5,15 @@ from typing import Any
 
 from sdalib.errors import SdaError, SdaValueError, SdaZeroDivisionError
 from sdalib.graph.nodes import IMAGINARY_UNIT, NAN, ONE, ZERO, Node, Scalar, apply, as_node, chosen, constant, symbol
-from sdalib.graph.operations import BRANCHES, division_by_zero
+from sdalib.graph.operations import BRANCHES, GUARDS, division_by_zero
 
 
-def topological(roots: Iterable[Node], *, into_numbers: bool = True) -> list[Node]:
+def topological(
+    roots: Iterable[Node], *, into_numbers: bool = True, below: Callable[[Node], Iterable[Node]] | None = None
+) -> list[Node]:
     """Each node under `roots` once, operands before their users.
 
-    With `into_numbers=False`, a node that has a `value` counts as a leaf.
+    With `into_numbers=False`, a node that has a `value` counts as a leaf. `below` gives the operands to visit.
     """
     order: list[Node] = []
     seen: set[Node] = set()
@@ -20,7 +22,9 @@ def topological(roots: Iterable[Node], *, into_numbers: bool = True) -> list[Nod
         for node in stack[-1][1]:
             if node not in seen:
                 seen.add(node)
-                stack.append((node, iter(node.operands if into_numbers or node.value is None else ())))
+                stack.append(
+                    (node, iter(below(node) if below else node.operands if into_numbers or node.value is None else ()))
+                )
                 break
         else:
             finished = stack.pop()[0]
@@ -35,23 +39,30 @@ def free_symbols(roots: Iterable[Node]) -> dict[str, Node]:
     return dict(sorted(found.items()))
 
 
-def evaluated(order: Iterable[Node], value_of: Callable[[Node, list[Any]], Any], results: dict[Node, Any]) -> None:
-    """Fill `results` with `value_of(node, the results of its operands)`, or with the SdaError that stands in for it.
+def evaluated(
+    order: Iterable[Node], value_of: Callable[[Node, list[Any]], Any], tests: Mapping[Node, Any] | None = None
+) -> dict[Node, Any]:
+    """For each node, `value_of(node, the results of its operands)`, or the SdaError that stands in for it.
 
     An error passes to the users of a node. Only BRANCHES get one as an operand, since they may choose the other.
+    With `tests`, "either" and the GUARDS take their first operand from there.
     """
-    failures = False
+    results: dict[Node, Any] = {}
+    may_fail = bool(tests)
     for node in order:
         operands = [results[operand] for operand in node.operands] if node.value is None else []
-        needed = (operands[:1] if node.op in BRANCHES else operands) if failures else ()
+        if tests and operands and node.op in ("either", *GUARDS):
+            operands[0] = tests[node.operands[0]]
+        needed = (operands[:1] if node.op in BRANCHES else operands) if may_fail else ()
         try:
             results[node] = next((x for x in needed if isinstance(x, SdaError)), None) or value_of(node, operands)
         except SdaError as error:
-            results[node], failures = error, True
+            results[node], may_fail = error, True
+    return results
 
 
-def substitute(roots: Sequence[Node], values: Mapping[str, Scalar]) -> list[Node]:
-    """`roots` with the symbols named in `values` replaced, all at once. Numbers fold as far as they go."""
+def substituted(order: Iterable[Node], values: Mapping[str, Scalar]) -> dict[Node, Any]:
+    """What becomes of each node, or its error, when the symbols named in `values` are replaced."""
     replacements = {name: as_node(value) for name, value in values.items()}
 
     def replaced(node: Node, operands: list[Any]) -> Any:
@@ -63,8 +74,12 @@ def substitute(roots: Sequence[Node], values: Mapping[str, Scalar]) -> list[Node
             return chosen(node.op, operands[0].value, *operands[1:])
         return apply(node.op, *(NAN if isinstance(x, SdaError) else x for x in operands))
 
-    new: dict[Node, Any] = {}
-    evaluated(topological(roots, into_numbers=False), replaced, new)
+    return evaluated(order, replaced)
+
+
+def substitute(roots: Sequence[Node], values: Mapping[str, Scalar]) -> list[Node]:
+    """`roots` with the symbols named in `values` replaced, all at once. Numbers fold as far as they go."""
+    new = substituted(topological(roots, into_numbers=False), values)
     for root in roots:
         if isinstance(new[root], SdaZeroDivisionError):
             calls = (each for each in new if each.value is None and type(new[each]) is Node)
@@ -79,6 +94,23 @@ def _checked(old: Node, new: Node) -> Node:
     if old.domain == "positive" and new.value is not None and (new.value.imag or new.value.real < 0):
         raise SdaValueError(f"the symbol {old.name} was declared positive, but is given the value {new.value}")
     return new
+
+
+def rebuilt(roots: Sequence[Node], rule: Callable[[Node, list[Node]], Node | None]) -> list[Node]:
+    """`roots` with `rule(node, its new operands)` in place of each node for which that is not None."""
+    new: dict[Node, Node] = {}
+    for node in topological(roots, into_numbers=False):
+        operands = [new[operand] for operand in node.operands] if node.value is None else []
+        replacement = rule(node, operands)
+        if replacement is None:
+            replacement = apply(node.op, *operands) if operands and tuple(operands) != node.operands else node
+        new[node] = replacement
+    return [new[root] for root in roots]
+
+
+def unguarded(roots: Sequence[Node]) -> list[Node]:
+    """`roots` as they are shown: without the care for the ends of the range, and without checks of the domain."""
+    return rebuilt(roots, lambda node, operands: operands[1] if operands and node.op in GUARDS else None)
 
 
 def real_and_imaginary(roots: Sequence[Node]) -> list[tuple[Node, Node]]:
@@ -96,7 +128,7 @@ def _split(node: Node, operands: list[tuple[Node, Node]]) -> tuple[Node, Node]:
     if node.op == "exp":
         ((a, b),) = operands
         return apply("exp", a) * apply("cos", b), apply("exp", a) * apply("sin", b)
-    if node.op in ("where", "provided"):
+    if node.op in BRANCHES or node.op == "provided":
         real, imaginary = (apply(node.op, node.operands[0], *part) for part in zip(*operands[1:], strict=True))
         return real, imaginary
     if node.op in ("add", "mul", "div", "pow"):

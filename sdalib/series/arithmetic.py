@@ -6,10 +6,13 @@ from fractions import Fraction
 from typing import Any, TypeVar
 
 from sdalib.errors import SdaValueError, SdaZeroDivisionError
-from sdalib.graph.nodes import plain
+from sdalib.graph.nodes import Node, apply, as_node, plain
 from sdalib.series.origins import origin_of
+from sdalib.series.rescue import either, rescue, rescued
 from sdalib.series.scalars import as_scalar, call, floating, quotient, value_of
 from sdalib.series.storage import AnySeries, Stored, aligned, as_series, same_kind
+
+TINY = 1e-290  # a start below this may have lost digits
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -26,6 +29,13 @@ def remembered(function: Function) -> Function:
         return result
 
     return recording  # type: ignore[return-value]
+
+
+def is_complex(a: Stored) -> bool:
+    """Whether some coefficient is of a complex kind."""
+    if a.is_symbolic:
+        return any(as_node(value).domain == "complex" for block in a._data for value in block.values())
+    return bool(a._data.dtype.kind == "c")
 
 
 def describe(scalar: Any) -> str:
@@ -101,6 +111,13 @@ def quotient_integral(a: AnySeries, b: AnySeries, y0: Any) -> AnySeries:
     return b._like(b._kind.recur(b._data, y0, 1, -1, b._constant, a._data))
 
 
+def logarithm(a: AnySeries, b: AnySeries, y0: Any) -> AnySeries:
+    """`quotient_integral` for a `y0` with a real domain, outside which the other coefficients must not exist either."""
+    if type(y0) is Node and y0.value is None and as_node(b._constant).domain == "real":
+        b = with_constant(b, apply("provided", y0, b._constant))
+    return quotient_integral(a, b, y0)
+
+
 def polynomial_about(a: AnySeries, coefficients: Sequence[Any]) -> AnySeries:
     """The sum of coefficients[n] (a - a_0)^n."""
     step = a._like(a._kind.with_constant(a._data, 0), settle=False)
@@ -162,11 +179,44 @@ def _general_power(base: Any, exponent: Any) -> Any:
     a0, p0 = (x._constant if isinstance(x, Stored) else x for x in (base, exponent))
     if isinstance(exponent, Stored) and exponent._kind.degree_range(exponent._data)[1] == 0:
         return power(as_series(base, exponent), p0)
-    check_base("a power with a series or a fraction as exponent", a0, type(value_of(p0)) is not complex)
+    if isinstance(exponent, Stored) or value_of(exponent) is not None:  # a symbol may yet be whole
+        check_base("a power with a series or a fraction as exponent", a0, type(value_of(p0)) is not complex)
     y0 = call("pow", a0, p0)
     if not isinstance(exponent, Stored):
-        return scaled_power(base, exponent, a0, y0)
-    logarithm = call("log", a0 + 0j if type(value_of(p0)) is complex else a0)
+        return _scalar_power(base, exponent, a0, y0)
+    log = call("log", a0 + 0j if type(value_of(p0)) is complex else a0)
     if isinstance(base, Stored):
-        logarithm = quotient_integral(base, base, logarithm)
-    return exponential(*aligned(exponent * logarithm, y0))
+        log = logarithm(base, base, log)
+    return exponential(*aligned(exponent * log, y0))
+
+
+def _scalar_power(a: AnySeries, p: Any, a0: Any, y0: Any) -> AnySeries:
+    """The recurrence starts from y_0 and divides by a_0. So it fails if y_0 underflows, and cancels if p is whole."""
+    number = value_of(p)
+    if (type(y0) is float and y0 > TINY) or (number is not None and number.real <= 1.5):
+        return scaled_power(a, p, a0, y0)
+    fraction = call("abs", p - call("abs", call("floor", p))) if number is None else 1  # 0 for p = 0, 1, 2, ...
+
+    def careful() -> AnySeries:
+        return with_constant(_binomial_series(a, p, a0, fraction), y0)
+
+    if value_of(a0) == 0:
+        return careful()
+    return rescued(either(fraction, call("abs", y0) - TINY, -1), lambda: scaled_power(a, p, a0, y0), careful)
+
+
+def _binomial_series(a: AnySeries, p: Any, a0: Any, fraction: Any) -> AnySeries:
+    """The sum of C(p, k) a_0^(p-k) (a - a_0)^k, in a unit that keeps the powers of a small series in range."""
+    terms = [(sum(exponents), value) for exponents, value in a._terms().items() if any(exponents)]
+    slope = sum(call("abs", value) for degree, value in terms if degree == terms[0][0])
+    unit = rescue(either(fraction, -1, 1), 1, call("max", call("abs", a0), call("min", slope, 1)))
+    base, factor, coefficients = quotient(a0, unit), call("pow", unit, p), []
+    log = call("log", call("max", call("abs", base), 5e-324))
+    for k in range(a._algebra.order + 1):
+        # Past a whole p the factor is zero, and must not meet a power that is infinite.
+        is_finite = either(call("abs", factor), 1, 700 + (k - p) * log) if value_of(p) is None else 1
+        coefficients.append(factor * call("pow", either(is_finite, base, 1), p - k))
+        factor = quotient(factor * (p - k), k + 1)
+    if value_of(fraction) is None:  # at a_0 = 0, only a whole power has a series
+        unit = apply("provided", quotient(1, either(fraction, a0, 1)), unit)
+    return polynomial_about(divide(a, as_scalar(unit)), coefficients)

@@ -1,13 +1,15 @@
-"""`where`: a choice by the sign of a constant part."""
+"""The functions with steps. Each makes its choice by constant parts."""
 
 import cmath
 from typing import Any
 
 from sdalib.errors import SdaValueError
-from sdalib.graph.nodes import NAN, ONE, ZERO, Node, apply, as_node, chosen
+from sdalib.graph.nodes import NAN, ONE, ZERO, Node, apply, chosen
 from sdalib.graph.operations import CHOSE_NAN
-from sdalib.series.elementary import ternary
-from sdalib.series.scalars import value_of
+from sdalib.series.arithmetic import is_complex
+from sdalib.series.elementary import binary, elementary, ternary
+from sdalib.series.rescue import termwise
+from sdalib.series.scalars import call, value_of
 from sdalib.series.series import Series
 from sdalib.series.storage import check_same_algebra, node_terms
 
@@ -35,14 +37,73 @@ def _is_nan(operand: Any) -> bool:
 
 
 def _undecided(test: Node, a: Any, b: Any, algebra: Any) -> Series:
-    """The choice for a test with symbols, coefficient by coefficient."""
-    constant = algebra.monomials[0]
-    first, second = (node_terms(x._as_symbolic()) if type(x) is Series else {constant: as_node(x)} for x in (a, b))
+    """The choice for a test with symbols."""
     if _is_nan(a) and _is_nan(b):
         raise SdaValueError(CHOSE_NAN)
     if _is_nan(a) or _is_nan(b):
-        check = apply("where", test, *(NAN if _is_nan(x) else ONE for x in (a, b)))
-        kept = {constant: ZERO} | (second if _is_nan(a) else first)
-        return algebra.series({key: apply("provided", check, value) for key, value in kept.items()})
-    keys = first | second
-    return algebra.series({key: apply("where", test, first.get(key, ZERO), second.get(key, ZERO)) for key in keys})
+        factor = apply("where", test, *(NAN if _is_nan(x) else ONE for x in (a, b)))
+        kept = algebra.constant(0) + (b if _is_nan(a) else a)
+        return _only_if(factor, kept * factor)
+    return termwise("where", test, *(x if type(x) is Series else algebra.constant(x) for x in (a, b)))
+
+
+def _only_if(check: Node, a: Series) -> Series:
+    """`a`, which is an error for values of the symbols at which `check` has no value."""
+    terms = {(0,) * len(a.algebra.names): ZERO} | node_terms(a._as_symbolic())
+    return a.algebra.series({key: apply("provided", check, value) for key, value in terms.items()})
+
+
+def _off_the_step(name: str, a: Series, distance: Any, result: Series) -> Series:
+    """`result`, unless `a` varies about a point at which the function `name` jumps or bends."""
+    if a._kind.degree_range(a._data)[1] == 0:
+        return result
+    if value_of(distance) is None:
+        return _only_if(1 / distance, result)
+    if value_of(distance) == 0:
+        raise SdaValueError(f"{name} has no series here: {_STEPS[name]}")
+    return result
+
+
+_STEPS = {
+    "sign": "a constant part is 0, or a comparison is at its boundary",
+    "floor": "the constant part is a whole number",
+    **dict.fromkeys(("max", "min"), "the constant parts are equal"),
+}
+
+
+def _real_constant(name: str, a: Series) -> Any:
+    if is_complex(a):
+        raise SdaValueError(f"{name} of a series needs real coefficients")
+    return a._constant
+
+
+def _larger(name: str, a: Any, b: Any, excess: Series) -> Series:
+    distance = _real_constant(name, excess)
+    return _off_the_step(name, excess, distance, where(excess, a, b))
+
+
+# For expressions that hold them, these operations of the graph act on series too.
+@elementary
+def sign(a: Series) -> Series:
+    """-1, 0 or 1."""
+    a0 = _real_constant("sign", a)
+    return _off_the_step("sign", a, a0, a.algebra.constant(call("sign", a0)))
+
+
+@elementary
+def floor(a: Series) -> Series:
+    """The largest whole number that is not above `a`."""
+    whole = call("floor", _real_constant("floor", a))
+    return _off_the_step("floor", a, a._constant - whole, a.algebra.constant(whole))
+
+
+@binary
+def maximum(a: Series, b: Series) -> Series:
+    """The larger of two series."""
+    return _larger("max", a, b, a - b)
+
+
+@binary
+def minimum(a: Series, b: Series) -> Series:
+    """The smaller of two series."""
+    return _larger("min", a, b, b - a)

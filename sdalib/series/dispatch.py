@@ -16,12 +16,13 @@ from sdalib.series.scalars import as_scalar, call, is_scalar
 from sdalib.series.standins import StandIn
 from sdalib.series.storage import Stored
 
+_RENAMED = {"absolute": "abs", "maximum": "max", "minimum": "min"}
 FUNCTIONS: dict[str, Callable[..., Any]] = {}  # by the name of the graph's operation
 
 
 def extended(on_series: Callable[..., Any]) -> Callable[..., Any]:
     """Register a function of series, and extend it to numbers, arrays and expressions."""
-    name = "abs" if on_series.__name__ == "absolute" else on_series.__name__
+    name = _RENAMED.get(on_series.__name__, on_series.__name__)
     recording = remembered(on_series)
     arity = on_series.__code__.co_argcount
 
@@ -83,6 +84,8 @@ _ON_ARRAYS: dict[str, Callable[..., Any]] = {
     "cos_sqrt": functools.partial(_of_root, np.cos, np.cosh),
     "sinc_sqrt": functools.partial(_of_root, _sinc, functools.partial(_sinc, sine=np.sinh)),
     "where": _where,
+    "max": np.maximum,
+    "min": np.minimum,
 }
 
 

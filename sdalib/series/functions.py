@@ -4,22 +4,26 @@ In the comments y is the result, a_0 the constant part of the argument, and d th
 """
 
 import math
+from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
 from sdalib.errors import SdaValueError
-from sdalib.graph.nodes import PI, Node, apply, as_node, plain, unsigned_zero
+from sdalib.graph.nodes import IMAGINARY_UNIT, PI, Node, apply, as_node, plain, unsigned_zero
 from sdalib.series.arithmetic import (
     antidifferential,
     check_base,
     describe,
     differential,
     exponential,
+    is_complex,
+    logarithm,
     polynomial_about,
     quotient_integral,
     scaled_power,
 )
 from sdalib.series.elementary import binary, elementary
+from sdalib.series.rescue import either, rescue, rescued
 from sdalib.series.scalars import as_scalar, call, quotient, value_of
 from sdalib.series.series import Series
 from sdalib.series.storage import aligned, as_series
@@ -28,18 +32,12 @@ from sdalib.series.taylor import cos_sqrt_coefficients, sinc_coefficients
 _HALF, _THIRD = Fraction(1, 2), Fraction(1, 3)
 
 
-def _is_complex(a: Series) -> bool:
-    if a.is_symbolic:
-        return any(as_node(value).domain == "complex" for block in a._data for value in block.values())
-    return bool(a._data.dtype.kind == "c")
-
-
 def _start(a: Series, low: float, high: float = math.inf) -> Any:
     """The constant part. Outside the real domain (low, high) it is complex if any coefficient is, as in an array."""
     a0 = a._constant
     number = value_of(a0)
     if a.is_symbolic and number is not None and type(number) is not complex and not low < number < high:
-        return complex(number) if _is_complex(a) else a0
+        return complex(number) if is_complex(a) else a0
     return a0
 
 
@@ -64,17 +62,43 @@ _UNIT_INTERVAL = -1, 1, (-1, 1), "strictly between -1 and 1"
 _REAL_LINE = -math.inf, math.inf, (1j, -1j), "other than ±i"
 
 
-def _inverse_function(a: Series, y0: Any, square: Series, root: Any) -> Series:
-    """The solution of dy = da / sqrt(square), where `root` is the constant part of that square root."""
+def _moderated(a: Series) -> tuple[Series, Any]:
+    """a and 1 in a unit in which a² does not overflow."""
+    a0 = a._constant
+    size = call("abs", a0)
+    unit = rescue(1e8 - size, 1, size)
+    return (a, 1) if type(unit) is int and unit == 1 else (a / unit, quotient(1, unit))
+
+
+def _plus_square(u: Series, one: Any) -> Series:
+    """one² + u², with a constant part that does not cancel near ±i."""
+    square, u0 = one * one + u * u, u._constant
+    if type(u0) is float or as_node(u0).domain != "complex":
+        return square
+    turned = u0 * (IMAGINARY_UNIT if u.is_symbolic else 1j)
+    return square.with_constant((one + turned) * (one - turned))
+
+
+def _root(square: Series, side: Callable[[Any], Any]) -> Any:
+    """The principal root r of a constant part; on the cut, with the sign of the real part of `side(r)`."""
+    s0 = square._constant
+    root = call("sqrt", s0)
+    return root if type(s0) is float else root * rescue(call("abs", call("abs", s0) + s0), 1, either(side(root), 1, -1))
+
+
+def _inverse_function(u: Series, y0: Any, square: Series, root: Any) -> Series:
+    """The solution of dy = du / sqrt(square), where `root` is the constant part of that square root."""
     square, root = aligned(square, as_scalar(root))
-    return quotient_integral(a, scaled_power(square, _HALF, square._constant, root), y0)
+    return quotient_integral(u, scaled_power(square, _HALF, square._constant, root), y0)
 
 
-def _root(y0: Any, inverse_slope: str, *real_factors: Any) -> Any:
-    """The root for `_inverse_function`. For a complex y_0, the function's own slope picks the branch."""
-    if as_node(y0).domain == "complex":
-        return call(inverse_slope, y0)
-    return math.prod(call("sqrt", factor) for factor in real_factors)
+def _split_exponential(a: Series) -> tuple[Series, Any]:
+    """exp(a) as a series and a factor. The series keeps its digits where its constant part would underflow."""
+    a0 = a._constant
+    is_normal, is_near = a0 + 708, a0 + 964
+    shift = rescue(is_normal, 0, either(is_near, 256, 640))
+    factor = rescue(is_normal, 1, either(is_near, math.exp(-256), math.exp(-640)))
+    return exponential(a, call("exp", a0 + shift)), factor
 
 
 @elementary
@@ -95,7 +119,12 @@ def cbrt(a: Series) -> Series:
 @elementary
 def exp(a: Series) -> Series:
     """The exponential."""
-    return exponential(a, call("exp", a._kind.constant(a._data)))
+    a0 = a._kind.constant(a._data)
+    y0 = call("exp", a0)
+    if type(a0) is float and a0 > -708:
+        return exponential(a, y0)
+    series, factor = _split_exponential(a)
+    return series if type(factor) is int else (series * factor).with_constant(y0)
 
 
 @elementary
@@ -108,14 +137,14 @@ def expm1(a: Series) -> Series:
 def log(a: Series) -> Series:
     """The natural logarithm."""
     a0 = _positive_start("log", a)
-    return quotient_integral(a, a, call("log", a0))
+    return logarithm(a, a, call("log", a0))
 
 
 @elementary
 def log1p(a: Series) -> Series:
     """log(1 + a), accurate for a small constant part."""
     a0 = _regular_start("log1p", a, -1, math.inf, (-1,), "above -1")
-    return quotient_integral(a, 1 + a, call("log1p", a0))
+    return logarithm(a, 1 + a, call("log1p", a0))
 
 
 def _waves(a: Series, odd: Any, even: Any, sign: int) -> tuple[Series, Series]:
@@ -133,9 +162,21 @@ def _hyperbolic(a: Series) -> tuple[Series, Series]:
 
 
 def _tangent(a: Series, y0: Any, slope: Any, sign: int) -> Series:
-    # The addition theorem in h = a - a_0: y = y_0 + slope s(h) / (c(h) + sign y_0 s(h)). Nothing in it overflows.
+    # The addition theorem in h = a - a_0: y = y_0 + slope s(h) / (c(h) + sign y_0 s(h)).
     odd, even = _waves(a, 0, 1, sign)
     return slope * (odd / (even + sign * y0 * odd)) + y0
+
+
+def _levelling(a: Series, y0: Any, turn: Any, ordinary: Callable[[], Series]) -> Series:
+    """tanh(turn a) / turn. Where that levels off, the addition theorem of `ordinary` cancels, and then overflows."""
+    b0 = turn * a._constant
+    side = either(b0, 1, -1)
+    reach = 300 if a.is_symbolic and value_of(b0) is not None else 3  # exact numbers do not cancel
+
+    def careful() -> Series:
+        return (quotient(2 * side, turn) / (1 + exp(a * (-2 * side * turn)))).with_constant(y0)
+
+    return rescued(reach - side * b0, ordinary, careful)
 
 
 @elementary
@@ -157,7 +198,16 @@ def tan(a: Series) -> Series:
     if type(a0) is Node and value_of(call("cos", a0)) == 0:
         raise SdaValueError(f"tan has a pole at the constant part {describe(a0)}")
     y0 = call("tan", a0)
-    return _tangent(a, y0, 1 + y0 * y0, -1)
+    if type(a0) is float:
+        return _tangent(a, y0, 1 + y0 * y0, -1)
+
+    def ordinary() -> Series:
+        slope, secant = 1 + y0 * y0, quotient(1, call("cos", a0))  # the sum cancels far from the real axis
+        return _tangent(a, y0, rescue(call("abs", slope) - 0.01, slope, secant * secant), -1)
+
+    if as_node(a0).domain != "complex":
+        return ordinary()
+    return _levelling(a, y0, IMAGINARY_UNIT if a.is_symbolic else 1j, ordinary)
 
 
 @elementary
@@ -176,59 +226,73 @@ def cosh(a: Series) -> Series:
 def tanh(a: Series) -> Series:
     """The hyperbolic tangent."""
     a0 = a._constant
-    # 1 - tanh² would cancel for a large argument; past 700, cosh overflows and the slope is below every float.
-    secant = 0.0 if abs((value_of(a0) or 0).real) > 700 else quotient(1, call("cosh", a0))
-    return _tangent(a, call("tanh", a0), secant * secant, 1)
+    y0 = call("tanh", a0)
+
+    def ordinary() -> Series:
+        secant = quotient(1, call("cosh", a0))
+        return _tangent(a, y0, secant * secant, 1)
+
+    return _levelling(a, y0, 1, ordinary)
+
+
+def _inverse_wave(name: str, a: Series, sign: int) -> Series:
+    a0 = _regular_start(name, a, *_UNIT_INTERVAL)
+    u, one = _moderated(a)
+    square = (one - u) * (one + u)
+    if type(a0) is complex:
+        square += 0j
+    return _inverse_function(u, call(name, a0), square, sign * _root(square, lambda _: -a0))
 
 
 @elementary
 def asin(a: Series) -> Series:
     """The inverse sine."""
-    y0, square = call("asin", _regular_start("asin", a, *_UNIT_INTERVAL)), (1 - a) * (1 + a)
-    return _inverse_function(a, y0, square, _root(y0, "cos", square._constant))
+    return _inverse_wave("asin", a, 1)
 
 
 @elementary
 def acos(a: Series) -> Series:
     """The inverse cosine."""
-    y0, square = call("acos", _regular_start("acos", a, *_UNIT_INTERVAL)), (1 - a) * (1 + a)
-    return _inverse_function(a, y0, square, -_root(y0, "sin", square._constant))
+    return _inverse_wave("acos", a, -1)
 
 
 @elementary
 def atan(a: Series) -> Series:
     """The inverse tangent."""
-    y0 = call("atan", _regular_start("atan", a, *_REAL_LINE))
-    return quotient_integral(a, 1 + a * a, y0)
+    y0, (u, one) = call("atan", _regular_start("atan", a, *_REAL_LINE)), _moderated(a)
+    return quotient_integral(u if u is a else u * one, _plus_square(u, one), y0)
 
 
 @elementary
 def asinh(a: Series) -> Series:
     """The inverse hyperbolic sine."""
-    y0, square = call("asinh", _regular_start("asinh", a, *_REAL_LINE)), 1 + a * a
-    return _inverse_function(a, y0, square, _root(y0, "cosh", square._constant))
+    y0, (u, one) = call("asinh", _regular_start("asinh", a, *_REAL_LINE)), _moderated(a)
+    square = _plus_square(u, one)
+    return _inverse_function(u, y0, square, _root(square, lambda root: quotient(u._constant, root)))
 
 
 @elementary
 def acosh(a: Series) -> Series:
     """The inverse hyperbolic cosine."""
-    a0 = _regular_start("acosh", a, 1, math.inf, (-1, 1), "above 1")
-    y0 = call("acosh", a0)
-    return _inverse_function(a, y0, (a - 1) * (a + 1), _root(y0, "sinh", a0 - 1, a0 + 1))
+    a0, (u, one) = _regular_start("acosh", a, 1, math.inf, (-1, 1), "above 1"), _moderated(a)
+    u0 = u._constant + 0j if type(a0) is complex else u._constant
+    return _inverse_function(
+        u, call("acosh", a0), (u - one) * (u + one), call("sqrt", u0 - one) * call("sqrt", u0 + one)
+    )
 
 
 @elementary
 def atanh(a: Series) -> Series:
     """The inverse hyperbolic tangent."""
-    y0 = call("atanh", _regular_start("atanh", a, *_UNIT_INTERVAL))
-    return quotient_integral(a, (1 - a) * (1 + a), y0)
+    y0, (u, one) = call("atanh", _regular_start("atanh", a, *_UNIT_INTERVAL)), _moderated(a)
+    return logarithm(u if u is a else u * one, (one - u) * (one + u), y0)
 
 
 def _on_unit_circle(name: str, a: Any, b: Any) -> tuple[Series, Series, Any, Any]:
     """Two real operands over the length of their constant parts, so that no square overflows; that length and angle."""
     a, b = aligned(a, b)
     a, b = (as_series(a, b), b) if type(b) is Series else (a, as_series(b, a))
-    if _is_complex(a) or _is_complex(b):
+    if is_complex(a) or is_complex(b):
         raise SdaValueError(f"{name} needs real arguments")
     length = call("hypot", a._constant, b._constant)
     if value_of(length) == 0:
@@ -246,8 +310,17 @@ def atan2(y: Series, x: Series) -> Series:
 @binary
 def hypot(a: Series, b: Series) -> Series:
     """sqrt(a² + b²), without overflow or underflow in the squares."""
-    a, b, length, _ = _on_unit_circle("hypot", a, b)
-    return length * sqrt((a * a + b * b).with_constant(1))
+    u, v, length, _ = _on_unit_circle("hypot", a, b)
+
+    def careful() -> Series:
+        """From the parts along and across the constant vector, of which nothing is squared in a large unit."""
+        (first, second), cosine, sine = (as_series(0, u) + x for x in (a, b)), u._constant, v._constant
+        along = (cosine * first + sine * second).with_constant(length)
+        across = (cosine * second - sine * first).with_constant(0)
+        slope = across / along
+        return along + across * (slope / (1 + sqrt(1 + slope * slope)))
+
+    return rescued(1e8 - length, lambda: length * sqrt((u * u + v * v).with_constant(1)), careful)
 
 
 @elementary
@@ -255,26 +328,32 @@ def absolute(a: Series) -> Series:
     """The absolute value."""
     a0 = a._constant
     check_base("abs", a0, real_needs_positive=False)
-    if _is_complex(a):
+    if is_complex(a):
         return hypot(a.real, a.imag)
     return a * quotient(call("abs", a0), a0)
 
 
-def _gaussian(a: Series) -> Series:
-    scale: Any = 2 / apply("sqrt", PI) if a.is_symbolic else 2 / math.sqrt(math.pi)
-    return exp(-(a * a)) * scale
+def _gaussian_integral(a: Series, y0: Any, sign: int) -> Series:
+    """The solution of dy = sign 2/sqrt(pi) exp(-a²) da. Where no slope is left, a² could overflow."""
+    a0 = a._constant
+    has_slope = rescue(either(1e100 - call("abs", a0), 1600 - a0 * a0, -1), 1, 0)
+    if type(has_slope) is not int or not has_slope:
+        a = a * has_slope
+    gaussian, factor = _split_exponential(-(a * a))
+    scale: Any = 2 * sign / apply("sqrt", PI) if a.is_symbolic else 2 * sign / math.sqrt(math.pi)
+    return antidifferential(differential(a) * gaussian * (scale * factor), y0)
 
 
 @elementary
 def erf(a: Series) -> Series:
     """The error function."""
-    return antidifferential(differential(a) * _gaussian(a), call("erf", a._constant))
+    return _gaussian_integral(a, call("erf", a._constant), 1)
 
 
 @elementary
 def erfc(a: Series) -> Series:
     """1 - erf(a), accurate for a large constant part."""
-    return antidifferential(differential(a) * -_gaussian(a), call("erfc", a._constant))
+    return _gaussian_integral(a, call("erfc", a._constant), -1)
 
 
 @elementary

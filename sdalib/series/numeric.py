@@ -1,5 +1,6 @@
 """Numeric coefficients: a contiguous float64 or complex128 array in the order of the monomials."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -15,6 +16,13 @@ if TYPE_CHECKING:
     from sdalib.series.loops.workspace import Workspace
 
 REAL, COMPLEX = np.dtype(np.float64), np.dtype(np.complex128)
+
+
+def _normalising(a: Array, divisor: float) -> float:
+    """The power of two that brings `divisor` as near to 1 as it can, while the terms of `a` stay in range."""
+    sizes = np.frexp(np.abs(a[a != 0]))[1].tolist() or [0]
+    lowest, highest = max(-1000, min(0, -960 - min(sizes))), min(1000, max(0, 1000 - max(sizes)))
+    return math.ldexp(1.0, min(max(-math.frexp(divisor)[1], lowest), highest))
 
 
 class Numeric:
@@ -101,6 +109,10 @@ class Numeric:
         return out
 
     def recur(self, a: Array, y0: Any, alpha: Any, beta: Any, divisor: Any, forcing: Array | None = None) -> Array:
+        if not 1e-8 < abs(divisor) < 1e8:
+            factor = _normalising(a, abs(divisor))
+            alpha, beta, divisor = alpha * factor, beta * factor, divisor * factor
+            forcing = None if forcing is None else forcing * factor
         forced = forcing is not None
         forcing = a if forcing is None else forcing
         record, scale = self._workspace.record, 1 / divisor

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import numpy as np
 
 from sdalib.errors import SdaTypeError, SdaValueError
-from sdalib.graph.expressions import Expression, engine_symbol, small_expressions
+from sdalib.graph.expressions import Expression, engine_symbol, small_expressions, to_node
 from sdalib.graph.nodes import as_node
 from sdalib.graph.walks import flatten, free_symbols, restore
 from sdalib.series import arithmetic, calculus, display, operators, substitution, ufuncs, validity
@@ -202,7 +202,15 @@ class Series(Stored):
     __le__ = __gt__ = __ge__ = __lt__
 
     def __hash__(self) -> int:
-        return hash(self._algebra)  # equal series can differ in everything else
+        """A constant series equals its constant, and hashes like it. Other equal series share only their algebra."""
+        if not self.is_symbolic:
+            return hash(self._algebra if self._data[1:].any() else self._constant)
+        constant, *others = small_expressions(
+            [*map(as_node, (self._constant, *self.with_constant(0)._terms().values()))]
+        )
+        if constant is None or any(value != 0 for value in others):
+            return hash(self._algebra)
+        return hash(constant if constant.free_symbols else to_node(constant).value)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         return ufuncs.apply_ufunc(ufunc, method, inputs, options)

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from sdalib.errors import SdaError, SdaTypeError, SdaValueError
-from sdalib.graph.nodes import NAN, Node, apply, chosen, plain
-from sdalib.graph.operations import BRANCHES
-from sdalib.graph.walks import evaluated, substitute, topological
+from sdalib.graph.nodes import NAN, Node, apply, chosen, is_patched_at_zero, is_scale, plain
+from sdalib.graph.operations import BRANCHES, GUARDS
+from sdalib.graph.walks import evaluated, substitute, substituted, topological
 from sdalib.series.arithmetic import power
 from sdalib.series.dispatch import FUNCTIONS
 from sdalib.series.origins import origin_of
+from sdalib.series.rescue import termwise
 from sdalib.series.scalars import as_scalar, is_scalar, value_of
 from sdalib.series.storage import AnySeries, Stored, check_same_algebra, node_terms, same_kind
 
@@ -124,11 +125,18 @@ def expand_nodes(algebra: Any, roots: Sequence[Node], values: Mapping[str, Any])
         type(value) is Node or (isinstance(value, Stored) and value.is_symbolic) for value in given
     )
 
-    def expanded(node: Node, operands: list[Any]) -> Any:
-        return _apply(node.op, operands, is_numeric) if operands else values.get(node.name, node)
+    constants = {}  # of the nodes, which decide between the formulas that serve one function
+    if any(node.op in ("either", *GUARDS) for node in order):
+        constants = substituted(order, {name: getattr(value, "_constant", value) for name, value in values.items()})
 
-    results: dict[Node, Any] = {}
-    evaluated(order, expanded, results)
+    def expanded(node: Node, operands: list[Any]) -> Any:
+        if not operands:
+            return values.get(node.name, node)
+        if is_scale(node):
+            return constants[node]
+        return operands[1] if is_patched_at_zero(node) else _apply(node.op, operands, is_numeric)
+
+    results = evaluated(order, expanded, constants)
     if error := next((results[root] for root in roots if isinstance(results[root], SdaError)), None):
         raise error
     series = [x if isinstance(x, Stored) else algebra.constant(x) for x in map(results.__getitem__, roots)]
@@ -144,8 +152,12 @@ def _apply(op: str, operands: list[Any], is_numeric: bool) -> Any:
     like = next((operand for operand in operands if isinstance(operand, Stored)), None)
     if like is None:
         return apply(op, *operands)
-    if op in ("either", "provided"):
-        return operands[1]
+    if op == "provided":
+        return operands[1] * apply(op, operands[0], 1)
+    if op in ("either", "rescue"):
+        return termwise(
+            op, operands[0], *(x if isinstance(x, Stored) else like._algebra.constant(x) for x in operands[1:])
+        )
     if is_numeric:
         operands = [like._algebra.constant(x)._as_numeric() if _is_fraction(x) else plain(x) for x in operands]
     return (_ON_SERIES.get(op) or FUNCTIONS[op])(*operands)
@@ -173,7 +185,10 @@ def substitute_in(group: Sequence[AnySeries], values: Mapping[Any, Any]) -> list
 
 def _with_scalars_for_symbols(group: Sequence[AnySeries], values: dict[str, Any]) -> list[AnySeries]:
     terms = [node_terms(series) if series._has_symbols() else {} for series in group]
-    nodes = iter(substitute([node for each in terms for node in each.values()], values))
+    new = substitute([node for each in terms for node in each.values()], values)
+    if NAN in new:
+        raise SdaValueError("with these values a coefficient is not a number")
+    nodes = iter(new)
     is_plain = Node not in map(type, values.values())
     results = []
     for series, each in zip(group, terms, strict=True):

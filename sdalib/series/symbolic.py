@@ -12,7 +12,7 @@ from typing import Any
 
 from sdalib.graph.nodes import Node, plain
 from sdalib.series.monomials import Exponents, Monomials
-from sdalib.series.scalars import quotient
+from sdalib.series.scalars import quotient, value_of
 
 Block = dict[int, Any]
 Blocks = list[Block]
@@ -151,6 +151,9 @@ class Symbolic:
 
     def recur(self, a: Blocks, y0: Any, alpha: Any, beta: Any, divisor: Any, forcing: Blocks | None = None) -> Blocks:
         y, scale = [_tidy({0: y0})], quotient(1, divisor)
+        if value_of(divisor) is None or (type(divisor) in (float, complex) and not 1e-8 < abs(divisor) < 1e8):
+            # Dividing first keeps each product at the size of a result, and so in range.
+            a, forcing, scale = self.scale([{}, *a[1:]], scale), forcing and self.scale([{}, *forcing[1:]], scale), 1
         for n in range(1, self._length):
             y.append(self._next(a, y, n, alpha, beta, scale, forcing[n] if forcing else {}))
         return y

@@ -6,6 +6,7 @@ A recurrence for such coefficients is stable upwards far from that point, and do
 from fractions import Fraction
 from typing import Any
 
+from sdalib.series.rescue import either
 from sdalib.series.scalars import call, quotient, value_of
 
 
@@ -22,13 +23,13 @@ def sinc_coefficients(a0: Any, order: int) -> list[Any]:
     if value_of(a0) == 0:
         return sines[1 : order + 2]
     size = call("abs", a0)
-    divisor = call("either", size, a0, 1)
+    divisor = either(size, a0, 1)
     upwards, downwards = [call("sinc", a0)], [0]
     for sine in sines[1 : order + 1]:
         upwards.append(quotient(sine - upwards[-1], divisor))
     for sine in reversed(sines[1:]):
         downwards.append(sine - a0 * downwards[-1])
-    return upwards[:1] + [_either(size - Fraction(n, 2), upwards[n], downwards[-1 - n]) for n in range(1, order + 1)]
+    return upwards[:1] + [either(size - Fraction(n, 2), upwards[n], downwards[-1 - n]) for n in range(1, order + 1)]
 
 
 def cos_sqrt_coefficients(u: Any, order: int) -> list[Any]:
@@ -39,7 +40,7 @@ def cos_sqrt_coefficients(u: Any, order: int) -> list[Any]:
     """
     upwards = [call("cos_sqrt", u), quotient(call("sinc_sqrt", u), -2)]
     size = call("abs", u)
-    divisor, ratios = 4 * call("either", size, u, 1), [0]
+    divisor, ratios = 4 * either(size, u, 1), [0]
     for n in range(1, order):
         upwards.append(quotient(upwards[-2] + n * (4 * n - 2) * upwards[-1], -n * (n + 1) * divisor))
     for n in range(3 * order + 8, 1, -1):
@@ -48,11 +49,5 @@ def cos_sqrt_coefficients(u: Any, order: int) -> list[Any]:
     coefficients = upwards[:2]
     for n in range(1, order):
         margin = root * (size - n * n) - quotient(n * n * tilt, 8)
-        coefficients.append(_either(margin, upwards[n + 1], coefficients[-1] * ratios[-n]))
+        coefficients.append(either(margin, upwards[n + 1], coefficients[-1] * ratios[-n]))
     return coefficients[: order + 1]
-
-
-def _either(test: Any, closed_form: Any, other: Any) -> Any:
-    if value_of(test) is None:
-        return call("either", test, closed_form, other)
-    return closed_form if value_of(test) > 0 else other

@@ -10,6 +10,9 @@ from sdalib.series.arithmetic import power
 from sdalib.series.dispatch import FUNCTIONS
 from sdalib.series.storage import AnySeries, Stored
 
+_SHARED = """sqrt cbrt exp expm1 log log1p sin cos tan asin acos atan atan2 sinh cosh tanh asinh acosh atanh hypot abs
+    erf erfc""".split()
+
 
 def exp2(a: AnySeries) -> AnySeries:
     """2 to the power a."""
@@ -28,9 +31,7 @@ def log10(a: AnySeries) -> AnySeries:
 
 def _by_ufunc_name() -> dict[str, Callable[..., Any]]:
     """The functions that NumPy or SciPy has under the same meaning."""
-    named = {getattr(np, name, function).__name__: function for name, function in FUNCTIONS.items()}
-    for name in ("sinc", "cos_sqrt", "sinc_sqrt", "where"):
-        del named[name]
+    named = {getattr(np, name, function).__name__: function for name, function in FUNCTIONS.items() if name in _SHARED}
     return named | {"fabs": FUNCTIONS["abs"], "exp2": exp2, "log2": log2, "log10": log10}
 
 
@@ -50,4 +51,12 @@ def apply_ufunc(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: 
     """Run a ufunc with a series among its inputs."""
     if ufunc.__name__ in OVERRIDES:
         ufunc = np.frompyfunc(OVERRIDES[ufunc.__name__], ufunc.nin, 1)
-    return getattr(ufunc, method)(*(np.array(x, object) if isinstance(x, Stored) else x for x in inputs), **options)
+    return getattr(ufunc, method)(*map(_as_operand, inputs), **options)
+
+
+def _as_operand(operand: Any) -> Any:
+    """A series in an array, and doubles in place of long ones, whose operators would come straight back here."""
+    if isinstance(operand, Stored):
+        return np.array(operand, object)
+    code = operand.dtype.char if isinstance(operand, np.ndarray | np.generic) else ""
+    return operand.astype(float if code == "g" else complex) if code in ("g", "G") else operand

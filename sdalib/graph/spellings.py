@@ -1,0 +1,52 @@
+"""The operations that SymEngine lacks, or writes in another way."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import symengine
+
+Expression: TypeAlias = symengine.Basic
+
+
+def holds(test: Expression) -> Expression:
+    """The condition that `test` is positive."""
+    if isinstance(test, symengine.sign):
+        return symengine.Lt(0, *test.args)
+    return symengine.Le(0, *(test - 1).args) if isinstance(test - 1, symengine.sign) else symengine.Lt(0, test)
+
+
+def _choice(test: Expression, first: Expression, second: Expression) -> Expression:
+    return symengine.Piecewise((first, holds(test)), (second, True))
+
+
+def real_wave(op: str, u: Expression) -> Expression:
+    """cos_sqrt or sinc_sqrt without the root of a negative number. At 0, two derivatives are right as well."""
+    root = symengine.sqrt(-u)
+    if op == "cos_sqrt":
+        below, at_zero = symengine.cosh(root), 1 - u / 2 + u**2 / 24
+    else:
+        below, at_zero = symengine.sinh(root) / root, 1 - u / 6 + u**2 / 120
+    return symengine.Piecewise((SPELLINGS[op](u), symengine.Lt(0, u)), (below, symengine.Lt(u, 0)), (at_zero, True))
+
+
+SPELLINGS: dict[str, Callable[..., Expression]] = {
+    "pi": lambda: symengine.pi,
+    "i": lambda: symengine.I,
+    "add": lambda a, b: a + b,
+    "mul": lambda a, b: a * b,
+    "div": lambda a, b: a / b,
+    "pow": lambda a, b: a**b,
+    "expm1": lambda a: symengine.exp(a) - 1,
+    "log1p": lambda a: symengine.log(1 + a),
+    "hypot": lambda a, b: symengine.sqrt(a**2 + b**2),
+    "abs": symengine.Abs,
+    "sinc": lambda a: symengine.sin(a) / a,
+    "cos_sqrt": lambda u: symengine.cos(symengine.sqrt(u)),
+    "sinc_sqrt": lambda u: symengine.sin(symengine.sqrt(u)) / symengine.sqrt(u),
+    "where": _choice,
+    "either": _choice,
+    "max": symengine.Max,
+    "min": symengine.Min,
+    "real": lambda a: (a + symengine.conjugate(a)) / 2,
+    "imag": lambda a: (a - symengine.conjugate(a)) / (2 * symengine.I),
+}
