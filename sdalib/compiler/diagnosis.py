@@ -11,7 +11,7 @@ from sdalib.graph.numbers import inexact
 from sdalib.graph.operations import BRANCHES, OPERATIONS, division_by_zero
 from sdalib.graph.walks import evaluated, topological
 
-_PARTIAL = {"div", "sqrt", "log", "log1p", "asin", "acos", "acosh", "atan", "atanh", "provided"}
+_PARTIAL = {"div", "sqrt", "log", "log1p", "asin", "acos", "acosh", "atan", "atanh", "provided", "where"}
 
 
 class DomainWarning(RuntimeWarning):

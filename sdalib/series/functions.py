@@ -79,6 +79,12 @@ def _plus_square(u: Series, one: Any) -> Series:
     return square.with_constant((one + turned) * (one - turned))
 
 
+def _minus_square(u: Series, one: Any) -> Series:
+    """one² - u². As a product, its constant part does not cancel near ±1; the other terms would, near 0."""
+    u0 = u._constant
+    return (-(u * u)).with_constant((one - u0) * (one + u0))
+
+
 def _root(square: Series, side: Callable[[Any], Any]) -> Any:
     """The principal root r of a constant part; on the cut, with the sign of the real part of `side(r)`."""
     s0 = square._constant
@@ -238,7 +244,7 @@ def tanh(a: Series) -> Series:
 def _inverse_wave(name: str, a: Series, sign: int) -> Series:
     a0 = _regular_start(name, a, *_UNIT_INTERVAL)
     u, one = _moderated(a)
-    square = (one - u) * (one + u)
+    square = _minus_square(u, one)
     if type(a0) is complex:
         square += 0j
     return _inverse_function(u, call(name, a0), square, sign * _root(square, lambda _: -a0))
@@ -277,7 +283,7 @@ def acosh(a: Series) -> Series:
     a0, (u, one) = _regular_start("acosh", a, 1, math.inf, (-1, 1), "above 1"), _moderated(a)
     u0 = u._constant + 0j if type(a0) is complex else u._constant
     return _inverse_function(
-        u, call("acosh", a0), (u - one) * (u + one), call("sqrt", u0 - one) * call("sqrt", u0 + one)
+        u, call("acosh", a0), -_minus_square(u, one), call("sqrt", u0 - one) * call("sqrt", u0 + one)
     )
 
 
@@ -285,7 +291,7 @@ def acosh(a: Series) -> Series:
 def atanh(a: Series) -> Series:
     """The inverse hyperbolic tangent."""
     y0, (u, one) = call("atanh", _regular_start("atanh", a, *_UNIT_INTERVAL)), _moderated(a)
-    return logarithm(u if u is a else u * one, (one - u) * (one + u), y0)
+    return logarithm(u if u is a else u * one, _minus_square(u, one), y0)
 
 
 def _on_unit_circle(name: str, a: Any, b: Any) -> tuple[Series, Series, Any, Any]:
