@@ -1,7 +1,7 @@
 """Space charge in a FODO channel.
 
 A proton bunch alternates between two steps: a compiled map carries it through a slice of the lattice, and its own
-Coulomb field, found by the fast multipole method in its rest frame, gives it a kick. The check is the rms envelope
+electric and magnetic fields, found by the fast multipole method, give it a kick. The check is the rms envelope
 equation of a uniformly filled ellipsoid.
 """
 
@@ -12,16 +12,18 @@ from report import compare, plot
 import sdalib as sda
 import sdalib_fmm as fmm
 
-GAMMA = 1 + 5.0 / 938.272  # 5 MeV protons
+LIGHT_SPEED, COULOMB_CONSTANT = 299_792_458.0, 8.98755e9  # in m/s and V m / C
+REST_ENERGY = 938.272e6  # of a proton, in eV
+GAMMA = 1 + 5e6 / REST_ENERGY
 BETA_GAMMA = np.sqrt(GAMMA**2 - 1)
-CHARGE_RADIUS = 1e8 * 1.5347e-18  # the number of protons times their classical radius, in m
+CHARGE = 16e-12  # of the bunch, in C
 EMITTANCE = 1e-6  # rms, in m
 STEP = 0.05  # the distance between kicks, in m
 K1 = 25.0 * np.repeat([1, 0, -1, 0, 1], [1, 8, 2, 8, 1])  # each step of one cell, from the middle of a quadrupole
 
-# A field E = sum of r / |r|³ / N in the rest frame changes (px, py, delta) by KICK * E per metre: the magnetic force
-# cancels all but 1/γ² of the transverse electric one, and the longitudinal field is the same in both frames.
-KICK = CHARGE_RADIUS / BETA_GAMMA**2 * np.array([1, 1, GAMMA])
+# For the envelope: a field E = sum of r / |r|³ / N in the rest frame changes (px, py, delta) by KICK * E per metre. The
+# magnetic force cancels all but 1/γ² of the transverse electric one; the longitudinal field is the same in both frames.
+KICK = COULOMB_CONSTANT * CHARGE / (REST_ENERGY * BETA_GAMMA**2) * np.array([1, 1, GAMMA])
 TO_REST_FRAME = np.array([1, 1, GAMMA])
 
 
@@ -32,9 +34,12 @@ def half_step(k1):
     return sda.TaylorMap([*m[:4], m[4] + STEP / 2 * delta / GAMMA**2, m[5]])
 
 
-def field(positions):
-    """The field of a unit charge shared among the particles."""
-    return fmm.evaluate(positions, np.full(len(positions), 1 / len(positions)), tol=1e-3, field=True).field
+def lorentz_kick(bunch):
+    """The change of (px, py, delta) per metre: the force E + v × B over the reference's momentum and speed."""
+    momenta = BETA_GAMMA * (bunch[:, 1::2] + [0, 0, 1])
+    fields = fmm.space_charge(bunch[:, ::2], np.full(len(bunch), CHARGE / len(bunch)), momenta, tol=1e-3)
+    force = fields.electric + np.cross(LIGHT_SPEED * momenta / GAMMA, fields.magnetic)
+    return force * GAMMA / (REST_ENERGY * BETA_GAMMA**2)
 
 
 def envelope(sizes, cells, kick):
@@ -66,7 +71,8 @@ def main(particles=30_000, cells=4):
 
     # Inside a uniform sphere of unit charge and radius, E = r.
     ball = shell[:, ::2]
-    gradient = (field(ball) * ball).sum() / (ball * ball).sum()
+    field = fmm.evaluate(ball, np.full(particles, 1 / particles), tol=1e-3, field=True).field
+    gradient = (field * ball).sum() / (ball * ball).sum()
 
     maps = {k1: half_step(k1) for k1 in set(K1)}
     native = {k1: sda.compile(m, m.algebra.variables) for k1, m in maps.items()}
@@ -83,7 +89,7 @@ def main(particles=30_000, cells=4):
     tracked = []
     for k1 in np.tile(K1, cells):
         bunch = native[k1](*bunch.T)
-        bunch[:, 1::2] += STEP * KICK * field(bunch[:, ::2] * TO_REST_FRAME)
+        bunch[:, 1::2] += STEP * lorentz_kick(bunch)
         bunch = native[k1](*bunch.T)
         tracked.append(bunch[:, ::2].std(axis=0))
 
