@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sdalib.plugin import SdaTypeError
+from sdalib.plugin import SdaTypeError, SdaValueError
 from sdalib_fmm.accuracy.control import History, Solution, solve
 from sdalib_fmm.accuracy.settings import Settings
 from sdalib_fmm.passes.driver import Job
 from sdalib_fmm.passes.problem import Problem
-from sdalib_fmm.passes.quantities import energy, given_points, quantity, sorted_weights
+from sdalib_fmm.passes.quantities import as_complex, energy, given_points, quantity, sorted_weights
+from sdalib_fmm.periodic.job import PeriodicJob
 from sdalib_fmm.result import AccuracyWarning, Result
 from sdalib_fmm.runtime import inputs, pickles
 from sdalib_fmm.runtime.annotations import Communicator, Formula, Parameters
@@ -40,6 +41,8 @@ class Solver:
         hessian: bool = False,
         kernel: Formula | None = None,
         parameters: Parameters | None = None,
+        periodic: ArrayLike | None = None,
+        softening: ArrayLike | None = None,
         threads: int | None = None,
         comm: Communicator | None = None,
     ) -> None:
@@ -51,10 +54,11 @@ class Solver:
         with Progress() as progress, self._together():
             threads = self._team.threads if threads is None and self._team else threads
             self._settings = self._configure(
-                kernel, parameters, tol, order, leaf_size, threads, _derivatives(field, hessian)
+                kernel, parameters, tol, order, leaf_size, threads, _derivatives(field, hessian), periodic
             )
+            points = inputs.points("positions", positions)
             with Workers(self._settings.threads) as workers:
-                self._problem = self._arrange(inputs.points("positions", positions), targets, workers)
+                self._problem = self._arrange(points, targets, self._lengths(softening, len(points)), workers)
         self._setup_timings = progress.timings
 
     _configure = staticmethod(Settings.checked)
@@ -74,10 +78,11 @@ class Solver:
         )
         with Progress() as progress, self._together(), Workers(self._settings.threads) as workers:
             problem = self._problem
-            q, p, many = inputs.weights(charges, dipoles, problem.count)
+            q, p, many, is_complex = inputs.split_complex(charges, dipoles, problem.count)
             derivatives = _derivatives(field, hessian)
             if self._team:
                 self._team.agree(
+                    complex=is_complex,
                     vectors=len(q),
                     dipoles=p is not None,
                     targets=targets is not None,
@@ -87,19 +92,25 @@ class Solver:
             if targets is not None:
                 problem = self._with_targets(inputs.points("targets", targets), workers)
             weights, sizes = sorted_weights(problem, q, p, workers)
-            solution = solve(Job(problem, weights, derivatives, workers), self._settings, self._history)
+            job = (PeriodicJob if self._settings.periodic else Job)(problem, weights, derivatives, workers)
+            solution = solve(job, self._settings, self._history)
+            job.add_coincident(solution.results)
             values: list[Any] = [
                 quantity(problem, solution.results, sizes, j, workers) if wanted else None
                 for j, wanted in enumerate([True, field, hessian])
             ]
+            if is_complex:
+                q, p, *values = map(as_complex, [q, p, *values])
             values.append(energy(problem, q, p, values[0], values[1]))
         if complaint := self._complaint(solution):
             warnings.warn(complaint, AccuracyWarning, stacklevel=2)
         potential, field_, hessian_, energy_ = (each if many or each is None else each[0] for each in values)
         return Result(potential, field_, hessian_, energy_, solution.order, solution.error, progress.timings)
 
-    def move(self, positions: ArrayLike, *, targets: ArrayLike | None = None) -> None:
-        """Go on to the next time step: new positions, and new `targets` if any are given.
+    def move(
+        self, positions: ArrayLike, *, targets: ArrayLike | None = None, softening: ArrayLike | None = None
+    ) -> None:
+        """Go on to the next time step: new positions, and new `targets` or `softening` if any are given.
 
         The boxes and their lists are kept while they suit the particles, and the next evaluations start from the order
         that the last one needed. Each is still checked against direct sums, at another sample in every step.
@@ -109,11 +120,12 @@ class Solver:
             at = None if targets is None else inputs.points("targets", targets)
             if self._team:
                 self._team.agree(targets=at is not None)
-            problem = old.moved(positions, at, workers)
+            lengths = self._lengths(old.softening if softening is None else softening, len(positions))
+            problem = old.moved(positions, at, lengths, workers)
             if problem is None:
                 if at is None and old.targets is not old.sources:
                     at = given_points(old, old.targets, workers)
-                problem = self._arrange(positions, at, workers)
+                problem = self._arrange(positions, at, lengths, workers)
         self._problem, self._history = problem, self._history.next_step()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -127,6 +139,7 @@ class Solver:
                 "wanted": self._wanted,
                 "positions": given_points(problem, problem.sources, workers),
                 "targets": given_points(problem, problem.targets, workers) if apart else None,
+                "softening": problem.softening,
             }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -134,26 +147,34 @@ class Solver:
         self._team, self._wanted, self._settings = None, state["wanted"], Settings(**state["settings"])
         self._history = History()
         with Workers(self._settings.threads) as workers:
-            self._problem = self._arrange(state["positions"], state["targets"], workers)
+            self._problem = self._arrange(state["positions"], state["targets"], state.get("softening"), workers)
 
     def _together(self) -> AbstractContextManager[None]:
         return self._team.together() if self._team else nullcontext()
 
-    def _arrange(self, positions: np.ndarray, targets: ArrayLike | None, workers: Workers) -> Problem:
+    def _lengths(self, softening: ArrayLike | None, count: int) -> np.ndarray | None:
+        if softening is not None and not self._settings.law.harmonic:
+            raise SdaValueError("softening is not supported with a kernel other than 1/r")
+        return inputs.lengths(softening, count, self._settings.periodic)
+
+    def _arrange(
+        self, positions: np.ndarray, targets: ArrayLike | None, softening: np.ndarray | None, workers: Workers
+    ) -> Problem:
         at = None if targets is None else inputs.points("targets", targets)
         with phase("tree"):
             if self._team is None:
                 leaf_size = self._settings.leaf_size_for(len(positions), len(positions if at is None else at))
-                return Problem(self._settings.law, positions, at, leaf_size, workers)
+                space, leaf_size = self._settings.space_for(len(positions), leaf_size)
+                return Problem(self._settings.law, positions, at, leaf_size, workers, space, softening)
             from sdalib_fmm.mpi import SpreadProblem
 
-            return SpreadProblem(self._team, self._settings, positions, at, workers)
+            return SpreadProblem(self._team, self._settings, positions, at, softening, workers)
 
     def _with_targets(self, targets: np.ndarray, workers: Workers) -> Problem:
         old = self._problem
         with phase("tree"):
             problem = old.with_targets(targets, self._settings.leaf_size_for(old.count, len(targets)), workers)
-        return problem or self._arrange(given_points(old, old.sources, workers), targets, workers)
+        return problem or self._arrange(given_points(old, old.sources, workers), targets, old.softening, workers)
 
     def _complaint(self, solution: Solution) -> str | None:
         tol, why = self._settings.tol, "; the kernel may oscillate, or not be smooth away from r = 0"
@@ -195,6 +216,8 @@ def evaluate(
     dipoles: ArrayLike | None = None,
     kernel: Formula | None = None,
     parameters: Parameters | None = None,
+    periodic: ArrayLike | None = None,
+    softening: ArrayLike | None = None,
     threads: int | None = None,
     comm: Communicator | None = None,
 ) -> Result:
@@ -202,7 +225,7 @@ def evaluate(
 
     Args:
         positions: (N, 3).
-        charges: (N,), or (K, N) for K vectors at once. May be None if there are dipoles.
+        charges: (N,), or (K, N) for K vectors at once; real or complex. May be None if there are dipoles.
         tol: the bound on the relative L2 error of each quantity; 1e-6 unless `order` is given.
         order: a fixed order for all the expansions. With `tol` as well, a larger error only gives a warning.
         leaf_size: the most particles in a box that is not split.
@@ -212,6 +235,10 @@ def evaluate(
         dipoles: (N, 3) or (K, N, 3); a dipole p adds p·(target - source) / r³.
         kernel: a formula in `r` to use instead of 1/r, as text or as a SymEngine expression.
         parameters: the values of the kernel's other symbols, by name. New values need no new compilation.
+        periodic: the three edges of a box that repeats, or one for a cube. The sum is Ewald's, with a conducting
+            boundary and a background that cancels the net charge. Points may lie outside the box.
+        softening: a length h, or one for each particle. Within the larger h of a pair, 1/r becomes a cubic spline that
+            is 2.8/h at zero; other particles at distance 0 then count.
         threads: by default, all that the process may use.
         comm: an mpi4py communicator. Every rank passes its own particles, if any, and gets their results.
     """
@@ -225,6 +252,8 @@ def evaluate(
         hessian=hessian,
         kernel=kernel,
         parameters=parameters,
+        periodic=periodic,
+        softening=softening,
         threads=threads,
         comm=comm,
     )
@@ -241,10 +270,20 @@ def direct(
     dipoles: ArrayLike | None = None,
     kernel: Formula | None = None,
     parameters: Parameters | None = None,
+    periodic: ArrayLike | None = None,
+    softening: ArrayLike | None = None,
     threads: int | None = None,
 ) -> Result:
-    """The sum over all pairs, exact to rounding. The arguments are those of `evaluate`."""
+    """The sum over all pairs, or Ewald's sum, exact to rounding. The arguments are those of `evaluate`."""
     solver = _DirectSolver(
-        positions, targets=targets, field=field, hessian=hessian, kernel=kernel, parameters=parameters, threads=threads
+        positions,
+        targets=targets,
+        field=field,
+        hessian=hessian,
+        kernel=kernel,
+        parameters=parameters,
+        periodic=periodic,
+        softening=softening,
+        threads=threads,
     )
     return _run(solver, charges, dipoles)

@@ -10,7 +10,7 @@ import sdalib.plugin
 
 ROOT = Path(__file__).parent.parent
 LAYERS = ["native", "graph", "parsing", "series", "maps", "compiler", "dynamics", "formats", "lattice", "cli"]
-FMM_LAYERS = ["runtime", "operators", "tree", "passes", "accuracy", "mpi", "files", "cli"]
+FMM_LAYERS = ["runtime", "operators", "tree", "passes", "periodic", "accuracy", "mpi", "files", "cli"]
 FILES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
     for folder in ("sdalib", "sdalib_fmm", "examples")

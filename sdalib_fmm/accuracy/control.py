@@ -58,7 +58,7 @@ def _checked(job: Job, settings: Settings, history: History) -> Solution:
     order = tuning.order_for(aim, harmonic, job.derivatives) if settings.order is None else settings.order
 
     def precision(goal: float, single: bool) -> Precision:
-        return tuning.precision_for(goal, derivatives, single) if adaptive else Precision()
+        return tuning.precision_for(goal, derivatives, single) if adaptive else Precision(error=1e-4 * 0.3**order)
 
     with phase("self-check"), np.errstate(all="ignore"):
         check = SelfCheck(job, order, precision(aim / 100, False), history.step)

@@ -62,7 +62,7 @@ def at_corners(tree: Tree, order: int, wanted: int, loud: np.ndarray | None, see
         count = min(CANDIDATES * wanted, size)
         jitter = np.random.default_rng(seed).random(count) if count < size else 0.5
         places, stands_for = ((np.arange(count) + jitter) * (size / count)).astype(int), np.full(count, size / count)
-    points, box = tree.columns[:, places].T, tree.leaves_at(places)
+    points, box = tree.columns[:3, places].T, tree.leaves_at(places)
     exposure = np.full(len(places), 1e-300)
     for _ in range(3):  # the corners of the leaf, its parent and its grandparent
         cube = tree.center.take(box, axis=0)

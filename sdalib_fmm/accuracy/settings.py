@@ -4,10 +4,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from sdalib.plugin import SdaValueError
 from sdalib_fmm.accuracy import sampling, tuning
 from sdalib_fmm.operators.laws import Law
+from sdalib_fmm.periodic.cell import Cell, leaf_width, most_in_leaf
 from sdalib_fmm.runtime import inputs
 from sdalib_fmm.runtime.workers import available_threads
+from sdalib_fmm.tree.space import OPEN, Space
 
 DEFAULT_TOL = 1e-6
 MAX_THREADS = 1024
@@ -25,6 +30,7 @@ class Settings:
     threads: int
     derivatives: int  # that the tree is tuned for
     always_direct: bool = False
+    periodic: tuple[float, ...] | None = None  # the edges of the box
 
     @classmethod
     def checked(
@@ -36,9 +42,12 @@ class Settings:
         leaf_size: Any,
         threads: Any,
         derivatives: int,
+        periodic: Any = None,
     ) -> "Settings":
         """From the arguments of `evaluate`."""
         law = Law(kernel, parameters)
+        if periodic is not None and not law.harmonic:
+            raise SdaValueError("periodic is not supported with a kernel other than 1/r")
         return cls(
             law,
             inputs.tolerance(tol) or DEFAULT_TOL,
@@ -47,6 +56,7 @@ class Settings:
             inputs.whole_number("leaf_size", leaf_size, 1, 2**62),
             inputs.whole_number("threads", threads, 1, MAX_THREADS) or available_threads(),
             derivatives,
+            periodic=inputs.edges(periodic),
         )
 
     @property
@@ -59,6 +69,14 @@ class Settings:
     def leaf_size_for(self, sources: int, targets: int) -> int | None:
         """The leaf size for some numbers of points, or None if the direct sum is to be used."""
         return None if self._is_direct(sources, targets) else self.chosen_leaf_size
+
+    def space_for(self, sources: int, leaf_size: int | None) -> tuple[Space, int | None]:
+        """The space for some number of sources, and the leaf size that suits it in place of the usual one."""
+        if self.periodic is None:
+            return OPEN, leaf_size
+        edges = np.array(self.periodic)
+        fitting = min(leaf_size or Cell.direct_leaf_size, most_in_leaf(edges, sources))
+        return Cell(edges, leaf_width(edges, sources, fitting)), leaf_size and fitting
 
     def _is_direct(self, sources: int, targets: int) -> bool:
         """Whether to use the direct sum. An order or a leaf size asks for a tree."""

@@ -44,7 +44,7 @@ def precision_for(tol: float, derivatives: int, single: bool) -> Precision:
     for bits in RSQRT_BITS[host().vector_bits]:
         error = 2 * SINGLE_ROUNDING if bits == SINGLE_BITS else 2.0**-bits  # the first is typical, the second a bound
         if (single or bits > SINGLE_BITS) and (2 * derivatives + 1) * error < tol / 2:
-            return Precision(bits, (derivatives + 1) * SINGLE_ROUNDING / tol)
+            return Precision(bits, (derivatives + 1) * SINGLE_ROUNDING / tol, tol)
     return Precision()
 
 

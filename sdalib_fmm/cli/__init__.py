@@ -1,13 +1,26 @@
 """The `sdalib fmm` commands. Only their options are here, so that help needs neither NumPy nor LLVM."""
 
-from typing import Annotated, Literal
+import re
+from typing import Annotated, Any, Literal
 
 import typer
 from typer import Argument, Option
+from typer.core import TyperCommand
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, rich_markup_mode=None)
 
-_FORMATS = "csv (any delimited text), npy, npz, pqr, astra, impact or openpmd"
+_FORMATS = "csv (any delimited text), npy, npz, pqr, xyz, lammps, astra, impact, openpmd, h5part or gadget"
+
+
+class _SolveCommand(TyperCommand):
+    """Lets --periodic and --softening stand alone, for the value that the file gives."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        value = re.compile(r"file|-?[.,\d][-+.,\deE]*|nan|inf")
+        for index, (word, following) in enumerate(zip(args, [*args[1:], ""], strict=False)):
+            if word in ("--periodic", "--softening") and not value.fullmatch(following):
+                args[index] = f"{word}=file"
+        return super().parse_args(ctx, args)
 
 
 @app.callback()
@@ -20,7 +33,7 @@ def _group() -> None:
     """
 
 
-@app.command("solve")
+@app.command("solve", cls=_SolveCommand)
 def _solve(
     particles: Annotated[str, Argument(metavar="PARTICLES", help="A particle file, or - for standard input.")],
     output: Annotated[
@@ -37,7 +50,7 @@ def _solve(
         str | None, Option(metavar="NAME", help=f"The format of PARTICLES, if it is not recognised: {_FORMATS}.")
     ] = None,
     targets_format: Annotated[str | None, Option(metavar="NAME", help="The same for --targets.")] = None,
-    iteration: Annotated[int | None, Option(help="The iteration of an openPMD file.  [default: the last]")] = None,
+    iteration: Annotated[int | None, Option(help="The iteration, time step or frame.  [default: the last]")] = None,
     total_charge: Annotated[
         float | None, Option(help="Share this charge equally, or scale the file's charges to it.")
     ] = None,
@@ -50,6 +63,25 @@ def _solve(
     charge_unit: Annotated[
         str | None, Option(metavar="UNIT", help="The file's unit of charge, if it states none: C, nC, e, ...")
     ] = None,
+    mass_unit: Annotated[
+        str | None, Option(metavar="UNIT", help="The file's unit of mass, if it states none: kg, Msun, ...")
+    ] = None,
+    periodic: Annotated[
+        str | None, Option(metavar="[A,B,C]", help="Repeat a box with these edges, or one edge; alone, the file's box.")
+    ] = None,
+    softening: Annotated[
+        str | None, Option(metavar="[H]", help="Soften pairs closer than H; alone, as the file's column h says.")
+    ] = None,
+    gravity: Annotated[
+        bool, Option("--gravity", help="Use the masses: the potential is -G m/r, and G is 1 without --units si.")
+    ] = False,
+    bunch: Annotated[
+        bool, Option("--bunch", help="Compute E and B of a bunch with the file's momenta, in SI.")
+    ] = False,
+    gamma: Annotated[
+        float | None, Option(help="The same, for a bunch that moves along z with this Lorentz factor.")
+    ] = None,
+    bins: Annotated[int | None, Option(help="Solve the bunch in this many bins of energy.  [default: 1]")] = None,
     kernel: Annotated[str | None, Option(metavar="FORMULA", help="A formula in r, in place of 1/r.")] = None,
     settings: Annotated[
         list[str] | None, Option("--set", metavar="NAME=VALUE", help="A parameter of the kernel; may be repeated.")
@@ -67,15 +99,20 @@ def _solve(
     \b
     Examples:
       sdalib fmm solve protein.pqr --tol 1e-6 --field -o result.csv
-      sdalib fmm solve fort.50 --total-charge -1e-9 --units si --field -o result.npz
+      sdalib fmm solve fort.50 --total-charge -1e-9 --bunch -o result.npz
+      sdalib fmm solve salt.xyz --periodic --field
+      sdalib fmm solve stars.csv --gravity --softening 0.01 --field
       sdalib fmm solve stars.csv --kernel "1/sqrt(r^2 + eps^2)" --set eps=0.01
     """
     from sdalib_fmm.cli import solve as command
+    from sdalib_fmm.cli.model import Model
 
     command.run(
-        command.Inputs(particles, format, iteration, total_charge, length_unit, charge_unit, targets, targets_format),
+        command.Inputs(
+            particles, format, iteration, total_charge, length_unit, charge_unit, mass_unit, targets, targets_format
+        ),
         command.Outputs(output, plot, as_json, timings),
-        si=units == "si",
+        Model(units == "si", periodic, softening, gravity, bunch, gamma, bins),
         tol=tol,
         order=order,
         field=field,

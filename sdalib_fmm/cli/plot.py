@@ -30,7 +30,7 @@ def draw(solution: Solution, stream: IO[bytes], format: str) -> None:
     if not total:
         raise SdaValueError("there are no points to plot")
     shown = np.random.default_rng(0).choice(total, min(total, _MOST_POINTS), replace=False)
-    points, potential = solution.arrays["positions"][shown], solution.arrays["potential"][shown]
+    points, potential = solution.arrays["positions"][shown], solution.arrays["potential"][shown].real
     *plane, depth = np.argsort(-np.ptp(points, axis=0), kind="stable")
     across, up = sorted(plane)
     offsets = points - np.median(points, axis=0)
@@ -58,5 +58,6 @@ def draw(solution: Solution, stream: IO[bytes], format: str) -> None:
     for axes in (view, profile):
         axes.ticklabel_format(scilimits=(-2, 4))
     count = f"{total:,} points" if total == len(shown) else f"{len(shown):,} of {total:,} points"
-    figure.suptitle(f"Potential of {os.path.basename(solution.particles.source)} at {count}", parse_math=False)
+    what = "Real part of the potential" if np.iscomplexobj(solution.arrays["potential"]) else "Potential"
+    figure.suptitle(f"{what} of {os.path.basename(solution.particles.source)} at {count}", parse_math=False)
     figure.savefig(stream, format=format, dpi=130)

@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-import sdalib_fmm as fmm
 from sdalib.plugin import SdaValueError, parse_expression, whole_file
 from sdalib_fmm.cli import plot, summary
 from sdalib_fmm.cli.destinations import output_format, same_file
-from sdalib_fmm.cli.solution import Solution
+from sdalib_fmm.cli.model import Model
+from sdalib_fmm.cli.solution import Solution, real_parts
 from sdalib_fmm.files import Particles, read_particles
 from sdalib_fmm.files.units import metres
 
@@ -32,6 +32,7 @@ class Inputs:
     total_charge: float | None
     length_unit: str | None
     charge_unit: str | None
+    mass_unit: str | None
     targets: str | None
     targets_format: str | None
 
@@ -46,10 +47,11 @@ class Outputs:
     timings: bool
 
 
-def run(inputs: Inputs, outputs: Outputs, *, si: bool, **options: Any) -> None:
+def run(inputs: Inputs, outputs: Outputs, model: Model, **options: Any) -> None:
     """Do the whole job. Those of `options` that are not None go to `evaluate`."""
     options = {name: value for name, value in options.items() if value is not None}
-    _check(inputs, outputs, si, options)
+    model.check(options)
+    _check(inputs, outputs)
     path = outputs.results or (None if outputs.as_json or sys.stdout.isatty() else "-")
     format = output_format(path or "-", "npz")
     image_format = plot.image_format(outputs.plot) if outputs.plot else ""
@@ -60,10 +62,10 @@ def run(inputs: Inputs, outputs: Outputs, *, si: bool, **options: Any) -> None:
         results = files.enter_context(whole_file(path, binary=format == "npz")) if path else None
         image = files.enter_context(whole_file(outputs.plot, binary=True)) if outputs.plot else None
         with _timed(seconds, "read"):
-            particles, targets = _read(inputs, si)
+            particles, targets = _read(inputs, model)
         with _timed(seconds, "solve"):
-            result = fmm.evaluate(particles.positions, particles.charges, targets=targets, **options)
-        solution = Solution(particles, targets, result, si=si, kernel=options.get("kernel"))
+            result = model.solve(particles, targets, options)
+        solution = Solution(particles, targets, result, model, kernel=options.get("kernel"))
         with _timed(seconds, "write"):
             if image:
                 plot.draw(solution, image, image_format)
@@ -71,7 +73,7 @@ def run(inputs: Inputs, outputs: Outputs, *, si: bool, **options: Any) -> None:
                 solution.write(results, format)
 
     if outputs.as_json:
-        arrays = {} if path else {name: values.tolist() for name, values in solution.arrays.items()}
+        arrays = {} if path else {name: values.tolist() for name, values in real_parts(solution.arrays).items()}
         print(json.dumps(summary.facts(solution, seconds) | arrays))
     else:
         text = summary.text(solution, seconds, phases=outputs.timings, written=[outputs.results, outputs.plot])
@@ -101,9 +103,7 @@ def parse_settings(settings: list[str], kernel: str | None) -> dict[str, float] 
     return parameters or None
 
 
-def _check(inputs: Inputs, outputs: Outputs, si: bool, options: dict[str, Any]) -> None:
-    if si and "kernel" in options:
-        raise SdaValueError("--units si is for the Coulomb kernel; write the constants of another into its formula")
+def _check(inputs: Inputs, outputs: Outputs) -> None:
     if inputs.particles == inputs.targets == "-":
         raise SdaValueError("the particles and the targets cannot both come from standard input")
     if outputs.as_json and outputs.results == "-":
@@ -115,7 +115,7 @@ def _check(inputs: Inputs, outputs: Outputs, si: bool, options: dict[str, Any]) 
             raise SdaValueError(f"{written} is an input; write the results to another file")
 
 
-def _read(inputs: Inputs, si: bool) -> tuple[Particles, NDArray[np.float64] | None]:
+def _read(inputs: Inputs, model: Model) -> tuple[Particles, NDArray[np.float64] | None]:
     """The particles, and the targets in the same unit of length."""
     particles = read_particles(
         inputs.particles,
@@ -123,10 +123,11 @@ def _read(inputs: Inputs, si: bool) -> tuple[Particles, NDArray[np.float64] | No
         total_charge=inputs.total_charge,
         length_unit=inputs.length_unit,
         charge_unit=inputs.charge_unit,
+        mass_unit=inputs.mass_unit,
         iteration=inputs.iteration,
     )
     file_unit = particles.length_unit
-    particles = particles.in_si() if si else particles
+    particles = model.prepared(particles)
     if inputs.targets is None:
         return particles, None
     targets = read_particles(inputs.targets, inputs.targets_format)

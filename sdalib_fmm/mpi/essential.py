@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sdalib_fmm.passes.softening import reaches
 from sdalib_fmm.runtime.lanes import padded_columns
 from sdalib_fmm.runtime.workers import Workers
-from sdalib_fmm.tree.lists import Lists
 from sdalib_fmm.tree.octree import Tree, concatenated_ranges, encloses
+from sdalib_fmm.tree.space import Space
 
 
 class Extract(NamedTuple):
@@ -47,12 +48,23 @@ def outline(targets: Tree, cells: np.ndarray) -> Tree | None:
     )
 
 
-def essential(sources: Tree, their_outline: Tree, workers: Workers) -> Extract:
+def _softened_leaves(sources: Tree, their_outline: Tree, their_reach: float, space: Space) -> np.ndarray:
+    """The leaves that may hold a softened pair with a point inside an outline, whose largest h is `their_reach`."""
+    cubes, reach = sources.center[sources.leaves], np.maximum(reaches(sources)[sources.leaves], their_reach)
+    found = np.zeros(len(cubes), bool)
+    for cube in their_outline.center[their_outline.leaves]:
+        gaps = np.maximum(space.gaps(cubes[:, :3] - cube[:3]) - cubes[:, 3:] - cube[3], 0)
+        found |= np.linalg.norm(gaps, axis=1) < 1.001 * reach
+    return sources.leaves[found]
+
+
+def essential(sources: Tree, their_outline: Tree, their_reach: float | None, space: Space, workers: Workers) -> Extract:
     """What any tree of targets inside an outline can reach. A box that stays closed keeps its number of children."""
-    lists = Lists(their_outline, sources, workers)
+    named, parents = space.lists(their_outline, sources, workers).uses()
     reached, opened = np.zeros((2, sources.boxes), bool)
-    reached[lists.near] = reached[lists.far] = True
-    opened[lists.neighbours[lists.neighbours >= 0]] = True
+    reached[named] = opened[parents] = True
+    if their_reach is not None:
+        reached[_softened_leaves(sources, their_outline, their_reach, space)] = True
     opened &= sources.children > 0
     for first, last in reversed(sources.levels[1:]):
         opened[sources.parent[first:last][(reached | opened)[first:last]]] = True

@@ -11,7 +11,6 @@ from sdalib_fmm.mpi.team import Team
 from sdalib_fmm.passes.problem import Problem
 from sdalib_fmm.runtime.lanes import MAX_LANES, padded_columns
 from sdalib_fmm.runtime.workers import Workers
-from sdalib_fmm.tree.building import build_tree
 from sdalib_fmm.tree.frame import Frame, bounds
 from sdalib_fmm.tree.lists import Lists
 from sdalib_fmm.tree.octree import Tree
@@ -23,9 +22,15 @@ class SpreadProblem(Problem):
     """`sources` and `targets` are the trees of this rank's stretch of the curve, in a frame that all ranks share."""
 
     def __init__(
-        self, team: Team, settings: Settings, positions: np.ndarray, targets: np.ndarray | None, workers: Workers
+        self,
+        team: Team,
+        settings: Settings,
+        positions: np.ndarray,
+        targets: np.ndarray | None,
+        softening: np.ndarray | None,
+        workers: Workers,
     ) -> None:
-        self.team, self.law, self.count = team, settings.law, len(positions)
+        self.team, self.law, self.count, self.softening = team, settings.law, len(positions), softening
         self.rank, self.ranks = team.rank, team.size
         team.agree(
             kernel=self.law.shape.text,
@@ -33,27 +38,39 @@ class SpreadProblem(Problem):
             tol=settings.tol,
             order=settings.order,
             targets=targets is not None,
+            periodic=settings.periodic,
+            softening=softening is not None,
         )
-        point_sets = [positions] if targets is None else [positions, targets]
-        self.frame = Frame.around(*np.concatenate(team.gather([bounds(points, workers) for points in point_sets])))
+        # The frame of a periodic box follows from the leaf size, which may differ between hosts.
+        counts, leaf_sizes = zip(*team.gather((len(positions), settings.chosen_leaf_size)), strict=True)
+        self.space, self.leaf_size = settings.space_for(sum(counts), leaf_sizes[0])
+        point_sets = self._placed(positions, targets, workers)
+        boxes = team.gather([bounds(points, workers) for points in point_sets])
+        self.frame = self.space.frame or Frame.around(*np.concatenate(boxes))
         cells = first_cells(team, self.frame, point_sets, workers)
         own_cells = cells[max(team.rank - 1, 0) : team.rank + 1]  # no leaf may reach across them
         self._routes = [Route(team, self.frame, points, cells, workers) for points in point_sets]
         trees = [
-            build_tree(route.to_owners(points), self.frame, settings.chosen_leaf_size, workers, own_cells)
+            self._tree(route.to_owners(points), workers, own_cells)
             for route, points in zip(self._routes, point_sets, strict=True)
         ]
-        self.sources, self.targets = trees[0], trees[-1]
-        self.lists = Lists(self.targets, self.sources, workers)
+        self._adopt(trees[0], trees[-1])
+        self.lists = self.space.lists(self.targets, self.sources, workers)
 
+        traced = outline(self.targets, np.concatenate([own_cells, self.space.tops]))
+        reach = None if softening is None else float(self.targets.columns[3].max())
         self._exports = [
-            essential(self.sources, theirs, workers) if theirs and rank != team.rank and self.sources.count[0] else None
-            for rank, theirs in enumerate(team.gather(outline(self.targets, own_cells)))
+            essential(self.sources, theirs, their_reach, self.space, workers)
+            if theirs and rank != team.rank and self.sources.count[0]
+            else None
+            for rank, (theirs, their_reach) in enumerate(team.gather((traced, reach)))
         ]
         visiting = team.swap([export and export.tree for export in self._exports], "boundary")
-        self._visiting = [tree and Lists(self.targets, tree, workers) for tree in visiting]
+        self._visiting = [tree and self.space.lists(self.targets, tree, workers) for tree in visiting]
 
-    def moved(self, positions: np.ndarray, targets: np.ndarray | None, workers: Workers) -> None:
+    def moved(
+        self, positions: np.ndarray, targets: np.ndarray | None, softening: np.ndarray | None, workers: Workers
+    ) -> None:
         return None  # points cross between the ranks' stretches
 
     def with_targets(self, targets: np.ndarray, leaf_size: int | None, workers: Workers) -> None:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sdalib_fmm.operators.pairs import components
+from sdalib_fmm.passes import softening
 from sdalib_fmm.passes.far import FarField
 from sdalib_fmm.passes.near import add_near_field
 from sdalib_fmm.passes.problem import Problem
@@ -22,6 +23,7 @@ class Precision(NamedTuple):
 
     bits: int = 53
     closeness: float = 0.0
+    error: float = 0.0  # the relative error that these allow
 
 
 class Job:
@@ -48,10 +50,10 @@ class Job:
         """
         problem, lists = self.problem, self.problem.lists
         assert lists is not None
-        far = FarField(problem.law, problem.frame.unit, order, self.derivatives, self.dipoles, self.workers)
+        far = self._far_field(order)
         results = self.zeros(problem.targets.columns)
         with phase("near field"):
-            self._near(lists, self.weights, results, precision)
+            self._pairs(lists, self.weights, results, precision)
         for vector, (weights, columns) in enumerate(zip(self.weights, results, strict=True)):
             sensitivity = None if sensitivities is None else sensitivities[vector]
             multipoles = far.upward(problem.sources, weights)
@@ -62,12 +64,13 @@ class Job:
             for their_lists, their_weights, their_multipoles in sources:
                 if their_lists is not lists:
                     with phase("near field"):
-                        self._near(their_lists, their_weights[None], columns[None], precision)
+                        self._pairs(their_lists, their_weights[None], columns[None], precision)
                 far.horizontal(their_lists, their_weights, their_multipoles, locals_, columns, sensitivity)
             if tails is not None:
                 far.add_tails(problem.targets, sources, locals_, tails[vector], sensitivity)
             del multipoles, sources, their_multipoles
             far.downward(problem.targets, locals_, columns)
+        self._add_background(results)
         heads, others = problem.targets.piled
         for each in [results] if tails is None else [results, tails]:
             each[..., others] = each[..., heads]
@@ -77,13 +80,37 @@ class Job:
         """Empty results for padded columns of points."""
         return self.workers.zeros(len(self.weights), len(components(self.derivatives)), points.shape[1])
 
+    def add_coincident(self, results: np.ndarray) -> None:
+        """Add what the sums above leave out and softening counts: other particles at the very place of a target."""
+        problem = self.problem
+        for weights, columns in zip(self.weights, results, strict=True) if problem.softening is not None else ():
+            trees = problem.targets, problem.sources, problem.twins
+            softening.add_at_one_place(*trees, weights, columns, self.derivatives, self.workers)
+
+    # A job in a periodic box extends the next three methods, and replaces `direct`.
+
+    def _far_field(self, order: int) -> FarField:
+        return FarField(self.problem.law, self.problem.frame.unit, order, self.derivatives, self.dipoles, self.workers)
+
+    def _add_background(self, results: np.ndarray) -> None:
+        pass
+
+    def _pairs(self, lists: Any, weights: np.ndarray, results: np.ndarray, precision: Precision) -> None:
+        """The near field, and the softened pairs beyond it."""
+        self._near(lists, weights, results, precision)
+        self._beyond_near(lists, (lists.near_start, lists.near, softening.NO_SHIFT), weights, results)
+
+    def _beyond_near(self, lists: Any, near: softening.Near, weights: np.ndarray, results: np.ndarray) -> None:
+        for own, columns in zip(weights, results, strict=True) if self.problem.softening is not None else ():
+            softening.add_beyond_near(lists.targets, lists.sources, near, own, columns, self.derivatives, self.workers)
+
     def _near(self, lists: Any, weights: np.ndarray, results: np.ndarray, precision: Precision) -> None:
         law, mutual = self.problem.law, lists.targets is lists.sources
-        unit, (bits, closeness) = self.problem.frame.unit, precision
+        unit, (bits, closeness, _), softened = self.problem.frame.unit, precision, self.problem.softening is not None
         if self.dipoles and len(self.problem.targets.levels) > MAX_SINGLE_LEVELS:
             bits = max(bits, 2 * SINGLE_BITS)
         for start in range(0, len(weights), MAX_SHARING):
             group = slice(start, start + MAX_SHARING)
-            variant = Variant(law.shape, self.derivatives, self.dipoles, len(weights[group]), mutual, bits)
+            variant = Variant(law.shape, self.derivatives, self.dipoles, len(weights[group]), mutual, bits, softened)
             limits = law.cutoff / unit, closeness
             add_near_field(variant, lists, weights[group], results[group], law.parameters(unit), *limits, self.workers)

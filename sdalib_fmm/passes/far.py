@@ -1,5 +1,7 @@
 """The far field of one vector of charges: the upward, horizontal and downward passes."""
 
+from typing import Any
+
 import numpy as np
 
 from sdalib.plugin import f64
@@ -18,11 +20,13 @@ from sdalib_fmm.tree.octree import Tree
 class FarField:
     """The passes for one law, unit of length and order. Expansions are arrays with a row per box, and one of zeros."""
 
+    _Horizontal = Horizontal
+
     def __init__(self, law: Law, unit: float, order: int, derivatives: int, dipoles: bool, workers: Workers) -> None:
         self.workers, self.parameters = workers, law.parameters(unit)
         self.operators = compiled_operators(law.shape, order, derivatives, dipoles)
         self._particles = particles.particle_passes(derivatives, dipoles)
-        self._m2l = Horizontal(law, unit, self.operators, workers)
+        self._m2l = self._Horizontal(law, unit, self.operators, workers)
 
     def zeros(self, tree: Tree) -> np.ndarray:
         """Empty expansions."""
@@ -47,9 +51,15 @@ class FarField:
         sensitivity: np.ndarray | None,
     ) -> None:
         """M2L and P2L, which add to `locals_`, and M2P, which adds to `results`."""
-        targets, sources = lists.targets, lists.sources
         with phase("m2l"):
             self._m2l.run(lists, multipoles, locals_, sensitivity)
+        self.between_levels(lists, weights, multipoles, locals_, results)
+
+    def between_levels(
+        self, lists: Any, weights: np.ndarray, multipoles: np.ndarray, locals_: np.ndarray, results: np.ndarray
+    ) -> None:
+        """P2L and M2P, over the `far` lists."""
+        targets, sources = lists.targets, lists.sources
         with phase("p2l and m2p"):
             records, entries = (targets.record, sources.record, lists.record), np.diff(lists.far_start)
             leaves, others = (np.flatnonzero(entries * ((targets.children == 0) == leaf)) for leaf in (True, False))

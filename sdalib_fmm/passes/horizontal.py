@@ -1,6 +1,8 @@
 """The M2L of all levels: its tables, and the order and precision of each pair."""
 
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -28,7 +30,7 @@ class Horizontal:
     def run(self, lists: Lists, multipoles: np.ndarray, locals_: np.ndarray, sensitivity: np.ndarray | None) -> None:
         """Add to `locals_`. `sensitivity` is that of `error_weights`; without it, all pairs get the full order."""
         targets, sources, order = lists.targets, lists.sources, self.basis.order
-        reach, orders = audience(lists), np.full((sources.boxes, CLASSES), order, np.int8)
+        reach, orders = self._audience(lists), np.full((sources.boxes, CLASSES), order, np.int8)
         orders[:, -1] = -1
         for level in range(FIRST_FAR_LEVEL, min(len(targets.levels), len(sources.levels))):
             boxes = slice(*sources.levels[level])
@@ -51,6 +53,8 @@ class Horizontal:
             if chosen.max() > double_order:
                 orders[boxes] = np.where(chosen > double_order, chosen, -1)
                 run(f32, order, singles, matrices * (self._entry_degree > double_order))
+
+    _audience = staticmethod(audience)
 
     def _level_tables(self, half: float) -> tuple[np.ndarray, np.ndarray]:
         """The packed matrices between boxes of a half-width, and their `couplings` for each class."""
@@ -83,13 +87,11 @@ class Horizontal:
     ) -> None:
         targets, operators = lists.targets, self.operators
         factor = 2.0 ** np.frexp(np.abs(matrices).max())[1]  # keeps the entries in the range of single precision
-        m2l = partial(
-            horizontal_pass(number).m2l,
+        arguments = dict(  # noqa: C408
             operators=operators.record,
             rotations=operators.rotations(number, order),
             targets=targets.record,
             sources=lists.sources.record,
-            lists=lists.record,
             boxes=lists.sources.boxes,
             orders=orders,
             angles=self._angles.astype(number.dtype),
@@ -99,11 +101,13 @@ class Horizontal:
             multipoles=multipoles,
             locals=locals_,
         )
-        first, last = targets.levels[level - 1]
-        cost = translation.cost(operators, order) * number.bits / 16 * targets.children[first:last]
-        self.workers.each(
-            lambda start, stop: m2l(workspace=translation.workspace(operators), start=start, stop=stop),
-            first,
-            last,
-            cost,
-        )
+        self._translate(lists, level, number, arguments, translation.cost(operators, order) * number.bits / 16)
+
+    def _translate(self, lists: Lists, level: int, number: Type, arguments: dict[str, Any], cost: float) -> None:
+        """`arguments` are those of `m2l.signature`, and `cost` is that of one target box."""
+        m2l, (first, last) = partial(horizontal_pass(number).m2l, **arguments), lists.targets.levels[level - 1]
+        self._each(partial(m2l, lists=lists.record), first, last, cost * lists.targets.children[first:last])
+
+    def _each(self, m2l: Callable[..., None], first: int, last: int, cost: np.ndarray) -> None:
+        workspace = partial(translation.workspace, self.operators)
+        self.workers.each(lambda start, stop: m2l(workspace=workspace(), start=start, stop=stop), first, last, cost)

@@ -1,10 +1,12 @@
 """M2L: the pairs of each target box are found, sorted by order, and translated one in each lane."""
 
 import itertools
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from sdalib.plugin import Kernel, Module, Type, Value, f64, i8, i64
+from sdalib.plugin import Kernel, Module, Pointer, Type, Value, f64, i8, i64
 from sdalib_fmm.operators.basis import MAX_ORDER, NEAREST_DISTANCE
 from sdalib_fmm.operators.compiled import OPERATORS
 from sdalib_fmm.operators.rotation import FIRST_ANGLES, first_angles
@@ -32,26 +34,77 @@ def offset_angles(scaled: bool) -> np.ndarray:
     return first_angles(OFFSETS, NEAREST_DISTANCE / 2 / np.sqrt(np.maximum(_SQUARES, 1)) if scaled else 1.0)
 
 
-def _m2l(kernel: Kernel, translate: Kernel, number: Type) -> None:
-    """M2L onto the children of the target boxes [start, stop).
+class Batches:
+    """Emits M2L onto one target box, for a list of pairs. A pair is its source box, then the code of its offset.
 
-    orders[source, class] is the order of a pair, or -1 to leave it out. A target's pairs are sorted by order, so that
-    the lanes of a batch waste little. If `class_step` is not zero, each class has its own matrices and its own batches.
+    orders[source, class] is the order of a pair, or -1 to leave it out. The pairs are sorted by order, so that the
+    lanes of a batch waste little. If `class_step` is not zero, each class has its own matrices and its own batches.
     """
-    a, lanes = kernel.arguments, lane_type(number).lanes
-    ops, lists = OPERATORS.read(a.operators), LISTS.read(a.lists)
-    targets, sources = TREE.read(a.targets), TREE.read(a.sources)
-    sums, by_class = lane_sums(a.workspace, ops.stride, number), a.class_step != 0
-    class_of, octant_code = kernel.table(CLASS_OF, i8), kernel.table((OCTANT_SIGNS > 0) @ CODE_STEPS, i64)
-    # A pair is its source box, then the code of its offset. Bucket 0 takes those that are left out.
-    candidates, buckets = kernel.array(i64, MAX_PAIRS), kernel.array(i64, (MAX_ORDER + 2) * MAX_PAIRS)
-    sizes, keys = kernel.array(i64, MAX_ORDER + 2), by_class.select(CLASSES, ops.order + 2)
-    rows, directions = kernel.array(i64, lanes), kernel.array(i64, lanes)
 
-    def unpack(pair: Value) -> tuple[Value, Value, Value, Value]:
-        source, code = pair >> CODE_BITS, pair & (2**CODE_BITS - 1)
-        kind = class_of[code].to(i64)
-        return source, code, kind, a.orders[source * CLASSES + kind].to(i64)
+    def __init__(self, kernel: Kernel, translate: Kernel, number: Type, class_of: Pointer, angles: Pointer) -> None:
+        """`class_of` and `angles` are by code."""
+        self.kernel, self.translate, self.number, self.class_of, self.angles = (
+            kernel,
+            translate,
+            number,
+            class_of,
+            angles,
+        )
+
+    def onto(self, box: Value, count: Value, pair_at: Callable[[Value], Value]) -> None:
+        """For up to `MAX_PAIRS` pairs."""
+        kernel, a, lanes = self.kernel, self.kernel.arguments, lane_type(self.number).lanes
+        ops = OPERATORS.read(a.operators)
+        sums, by_class = lane_sums(a.workspace, ops.stride, self.number), a.class_step != 0
+        buckets = kernel.array(i64, (MAX_ORDER + 2) * MAX_PAIRS)  # bucket 0 takes the pairs that are left out
+        sizes, keys = kernel.array(i64, MAX_ORDER + 2), by_class.select(CLASSES, ops.order + 2)
+        rows, directions = kernel.array(i64, lanes), kernel.array(i64, lanes)
+
+        def unpack(pair: Value) -> tuple[Value, Value, Value, Value]:
+            source, code = pair >> CODE_BITS, pair & (2**CODE_BITS - 1)
+            kind = self.class_of[code].to(i64)
+            return source, code, kind, a.orders[source * CLASSES + kind].to(i64)
+
+        with kernel.loop(0, keys) as key:
+            sizes[key] = 0
+        with kernel.loop(0, count) as index:
+            pair = pair_at(index)
+            _, _, kind, order = unpack(pair)
+            key = (by_class & (order >= 0)).select(kind, order) + 1
+            size = sizes[key]
+            buckets[key * MAX_PAIRS + size], sizes[key] = pair, size + 1
+
+        filled, batch_order, top_order = kernel.variable(0), kernel.variable(0), kernel.variable(0)
+
+        def run_batch(key: Value | int) -> None:
+            with kernel.loop(filled, lanes) as lane:
+                rows[lane], directions[lane] = (a.multipoles + a.boxes * ops.stride).to(i64), a.angles.to(i64)
+            matrices = a.matrices + (key - 1) * a.class_step
+            kernel.call(self.translate, a.operators, a.workspace, a.rotations, rows, directions, matrices, batch_order)
+            top_order.set(top_order.max(batch_order))
+            filled.set(0)
+            batch_order.set(0)
+
+        with kernel.loop(keys - 1, 0, -1) as key:
+            with kernel.loop(0, sizes[key]) as index:
+                source, code, _, order = unpack(buckets[key * MAX_PAIRS + index])
+                rows[filled] = (a.multipoles + source * ops.stride).to(i64)
+                directions[filled] = (self.angles + code * FIRST_ANGLES).to(i64)
+                batch_order.set(batch_order.max(order))
+                filled += 1
+                with kernel.when(filled == lanes):
+                    run_batch(key)
+            with kernel.when((filled > 0) & (by_class | (key == 1))):
+                run_batch(key)
+        add_lane_sums(sums, ops.block_start[ops.blocks_to[top_order]], a.locals + box * ops.stride, a.factor)
+
+
+def _m2l(kernel: Kernel, translate: Kernel, number: Type) -> None:
+    """M2L onto the children of the target boxes [start, stop)."""
+    a = kernel.arguments
+    targets, sources, lists = TREE.read(a.targets), TREE.read(a.sources), LISTS.read(a.lists)
+    batches = Batches(kernel, translate, number, kernel.table(CLASS_OF, i8), a.angles)
+    candidates, octant_code = kernel.array(i64, MAX_PAIRS), kernel.table((OCTANT_SIGNS > 0) @ CODE_STEPS, i64)
 
     with kernel.loop(a.start, a.stop) as parent, kernel.when(targets.children[parent] > 0):
         found, center = kernel.variable(0), targets.center + 4 * parent
@@ -67,39 +120,15 @@ def _m2l(kernel: Kernel, translate: Kernel, number: Type) -> None:
 
         each_neighbour(lists, parent, list_children)
         with kernel.loop(targets.first_child[parent], targets.first_child[parent] + targets.children[parent]) as box:
-            with kernel.loop(0, keys) as key:
-                sizes[key] = 0
             own_code = octant_code[targets.octant[box]]
-            with kernel.loop(0, found) as index:
-                pair = candidates[index] + own_code
-                _, _, kind, order = unpack(pair)
-                key = (by_class & (order >= 0)).select(kind, order) + 1
-                size = sizes[key]
-                buckets[key * MAX_PAIRS + size], sizes[key] = pair, size + 1
+            batches.onto(box, found, lambda index: candidates[index] + own_code)
 
-            filled, batch_order, top_order = kernel.variable(0), kernel.variable(0), kernel.variable(0)
 
-            def run_batch(key: Value | int) -> None:
-                with kernel.loop(filled, lanes) as lane:
-                    rows[lane], directions[lane] = (a.multipoles + a.boxes * ops.stride).to(i64), a.angles.to(i64)
-                matrices = a.matrices + (key - 1) * a.class_step
-                kernel.call(translate, a.operators, a.workspace, a.rotations, rows, directions, matrices, batch_order)
-                top_order.set(top_order.max(batch_order))
-                filled.set(0)
-                batch_order.set(0)
-
-            with kernel.loop(keys - 1, 0, -1) as key:
-                with kernel.loop(0, sizes[key]) as index:
-                    source, code, _, order = unpack(buckets[key * MAX_PAIRS + index])
-                    rows[filled] = (a.multipoles + source * ops.stride).to(i64)
-                    directions[filled] = (a.angles + code * FIRST_ANGLES).to(i64)
-                    batch_order.set(batch_order.max(order))
-                    filled += 1
-                    with kernel.when(filled == lanes):
-                        run_batch(key)
-                with kernel.when((filled > 0) & (by_class | (key == 1))):
-                    run_batch(key)
-            add_lane_sums(sums, ops.block_start[ops.blocks_to[top_order]], a.locals + box * ops.stride, a.factor)
+def signature(number: Type) -> dict[str, Any]:
+    """The arguments that `Batches` reads, and the trees."""
+    trees = {"targets": RECORD, "sources": RECORD, "boxes": i64, "orders": i8.pointer}
+    tables = {"angles": number.pointer, "matrices": number.pointer, "class_step": i64, "factor": f64}
+    return SHARED | trees | tables | {"multipoles": number.pointer, "locals": f64.pointer}
 
 
 @native
@@ -110,9 +139,6 @@ def horizontal_pass(number: Type) -> Module:
     """
     module = Module()
     translate = define_translate(module, number)
-    trees = {"targets": RECORD, "sources": RECORD, "lists": RECORD, "boxes": i64, "orders": i8.pointer}
-    tables = {"angles": number.pointer, "matrices": number.pointer, "class_step": i64, "factor": f64}
-    expansions = {"multipoles": number.pointer, "locals": f64.pointer}
-    with module.function("m2l", **SHARED, **trees, **tables, **expansions, start=i64, stop=i64) as kernel:
+    with module.function("m2l", **signature(number), lists=RECORD, start=i64, stop=i64) as kernel:
         _m2l(kernel, translate, number)
     return module

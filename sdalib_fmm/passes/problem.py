@@ -1,17 +1,18 @@
 """An arrangement of sources and targets: their frame, their trees, and the lists between them."""
 
 import copy
-import sys
 from typing import Any
 
 import numpy as np
 
 from sdalib_fmm.operators.laws import Law
+from sdalib_fmm.passes.softening import with_lengths
 from sdalib_fmm.runtime.workers import Workers
-from sdalib_fmm.tree.building import build_tree, refilled
+from sdalib_fmm.tree.building import NO_CELLS, build_tree, refilled
 from sdalib_fmm.tree.frame import Frame, bounds
 from sdalib_fmm.tree.lists import Lists
 from sdalib_fmm.tree.octree import Tree
+from sdalib_fmm.tree.space import OPEN, Space
 
 AFFORDABLE_PAIRS = 5e9  # some seconds
 DRIFT = 1.2  # the factor by which moving points may change the work of a leaf, before the tree is built again
@@ -28,30 +29,65 @@ class Problem:
     rank, ranks = 0, 1  # among the processes that share the problem
 
     def __init__(
-        self, law: Law, positions: np.ndarray, targets: np.ndarray | None, leaf_size: int | None, workers: Workers
+        self,
+        law: Law,
+        positions: np.ndarray,
+        targets: np.ndarray | None,
+        leaf_size: int | None,
+        workers: Workers,
+        space: Space = OPEN,
+        softening: np.ndarray | None = None,
     ) -> None:
-        """Build the trees and their lists. Without a `leaf_size` there are no lists, for the direct sum."""
-        self.law, self.count, self.leaf_size = law, len(positions), leaf_size
-        self.frame = Frame.around(*(bounds(each, workers) for each in (positions, targets) if each is not None))
-        self.sources = self._tree(positions, workers)
-        self.targets = self.sources if targets is None else self._tree(targets, workers)
-        self.lists = None if leaf_size is None else Lists(self.targets, self.sources, workers)
+        """Build the trees and their lists. Without a `leaf_size` there are no lists, for the direct sum.
+
+        `softening` is one length, or one for each position.
+        """
+        self.law, self.count, self.leaf_size, self.space, self.softening = (
+            law,
+            len(positions),
+            leaf_size,
+            space,
+            softening,
+        )
+        point_sets = self._placed(positions, targets, workers)
+        self.frame = space.frame or Frame.around(*(bounds(each, workers) for each in point_sets))
+        trees = [self._tree(points, workers) for points in point_sets]
+        self._adopt(trees[0], trees[-1])
+        self.lists = None if leaf_size is None else space.lists(self.targets, self.sources, workers)
         self._crowding = _crowding(self.sources), _crowding(self.targets)
 
-    def _tree(self, points: np.ndarray, workers: Workers) -> Tree:
-        return build_tree(points, self.frame, self.leaf_size or sys.maxsize, workers, narrowest=self.law.cutoff)
+    def _placed(self, positions: np.ndarray, targets: np.ndarray | None, workers: Workers) -> list[np.ndarray]:
+        named = {"positions": positions, "targets": targets}
+        return [self.space.placed(name, points, workers) for name, points in named.items() if points is not None]
+
+    def _tree(self, points: np.ndarray, workers: Workers, cells: np.ndarray = NO_CELLS) -> Tree:
+        # Leaves that are wider than h hold all the pairs that it softens in their near field.
+        least = 0.0 if self.softening is None else min(self.gather(self.softening.min(initial=np.inf)))
+        leaf_size, cells = self.leaf_size or self.space.direct_leaf_size, np.concatenate([cells, self.space.tops])
+        return build_tree(points, self.frame, leaf_size, workers, cells, max(self.law.cutoff, least))
+
+    def _adopt(self, sources: Tree, targets: Tree) -> None:
+        """Take these trees. If softened, targets have no h of their own, unless they are the sources' `twins`."""
+        self.sources, self.targets, self.twins = sources, targets, targets is sources
+        if self.softening is None:
+            return
+        own = self.inward(np.broadcast_to(self.softening, self.count))[sources.rows] / self.frame.unit
+        self.sources = self.targets = with_lengths(sources, own)
+        if targets is not sources:
+            self.twins = all(self.gather(np.array_equal(targets.columns[:3], sources.columns[:3])))
+            self.targets = with_lengths(targets, own if self.twins else 0.0)
 
     # A problem that is spread over processes overrides all the methods below.
 
-    def moved(self, positions: np.ndarray, targets: np.ndarray | None, workers: Workers) -> "Problem | None":
+    def moved(
+        self, positions: np.ndarray, targets: np.ndarray | None, softening: np.ndarray | None, workers: Workers
+    ) -> "Problem | None":
         """With the same boxes and lists, if they still suit the points. Without `targets`, any that it has stay."""
         apart = self.targets is not self.sources
         if self.lists is None or (targets is not None and not apart):
             return None
-        trees = []
-        for tree, points, before in zip(
-            (self.sources, self.targets), (positions, targets), self._crowding, strict=True
-        ):
+        trees, point_sets = [], [*self._placed(positions, targets, workers), None][:2]
+        for tree, points, before in zip((self.sources, self.targets), point_sets, self._crowding, strict=True):
             new: Tree | None = tree
             if points is not None:
                 new = refilled(tree, points, self.frame, workers) if self.frame.holds(bounds(points, workers)) else None
@@ -59,13 +95,14 @@ class Problem:
                     return None
             trees.append(new)
         problem: Any = copy.copy(self)
-        problem.count, problem.lists = len(positions), copy.copy(self.lists)
-        problem.sources = problem.lists.sources = trees[0]
-        problem.targets = problem.lists.targets = trees[apart]
+        problem.count, problem.softening, problem.lists = len(positions), softening, copy.copy(self.lists)
+        problem._adopt(trees[0], trees[apart])
+        problem.lists.sources, problem.lists.targets = problem.sources, problem.targets
         return problem
 
     def with_targets(self, targets: np.ndarray, leaf_size: int | None, workers: Workers) -> "Problem | None":
         """With the same tree of sources and other targets, if that tree can serve them."""
+        targets = self.space.placed("targets", targets, workers)
         frames = self.frame.grown_around(bounds(targets, workers))
         if frames is None or not self.count or (self.leaf_size is None and leaf_size is not None):
             return None
@@ -73,8 +110,8 @@ class Problem:
         problem.frame, problem.leaf_size = frames[-1], leaf_size
         if len(frames) > 1:
             problem.sources = self.sources.under(np.array([[*each.center, each.half] for each in frames[:0:-1]]))
-        problem.targets = problem._tree(targets, workers)
-        problem.lists = None if leaf_size is None else Lists(problem.targets, problem.sources, workers)
+        problem._adopt(problem.sources, problem._tree(targets, workers))
+        problem.lists = None if leaf_size is None else self.space.lists(problem.targets, problem.sources, workers)
         return problem
 
     def inward(self, table: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Between the user's order and units, and a problem's own."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -70,5 +71,10 @@ def energy(
     twice = np.einsum("vn,vn->v", q, potential)
     if p is not None and field is not None:
         twice -= np.einsum("vni,vni->v", p, field)
-    total = problem.total(twice) / 2
+    total = problem.total(twice.view(float) / 2).view(twice.dtype)  # which may be complex
     return total if np.isfinite(total).all() else None
+
+
+def as_complex(parts: np.ndarray | None) -> Any:
+    """K complex vectors from their K real parts and then their K imaginary ones."""
+    return None if parts is None else parts[: len(parts) // 2] + 1j * parts[len(parts) // 2 :]

@@ -7,6 +7,8 @@ import numpy as np
 
 from sdalib.plugin import SdaTypeError, SdaValueError
 
+MOST_ELONGATION = 1000  # of a periodic box: the number of its near images grows as the square
+
 
 def real_array(name: str, given: Any) -> np.ndarray:
     """A contiguous array of doubles, which may be the user's own: it is never written to."""
@@ -70,6 +72,55 @@ def weights(charges: Any, dipoles: Any, count: int) -> tuple[np.ndarray, np.ndar
     if not len(q):
         raise SdaValueError(f"charges has no vectors: its shape is {q.shape}")
     return q, p, True
+
+
+def split_complex(charges: Any, dipoles: Any, count: int) -> tuple[np.ndarray, np.ndarray | None, bool, bool]:
+    """As `weights`, and whether any are complex. Then the K real parts are followed by the K imaginary ones."""
+    try:
+        parts = [each if each is None else np.asanyarray(each) for each in (charges, dipoles)]
+    except ValueError:
+        parts = []
+    if not any(np.iscomplexobj(each) for each in parts):
+        return *weights(charges, dipoles, count), False
+    (q, p, many), (q_im, p_im, _) = (
+        weights(*(each if each is None else part(each) for each in parts), count) for part in (np.real, np.imag)
+    )
+    return np.concatenate([q, q_im]), None if p is None or p_im is None else np.concatenate([p, p_im]), many, True
+
+
+def edges(value: Any) -> tuple[float, ...] | None:
+    """The optional edges of a periodic box, from one length or three."""
+    if value is None or value is False:
+        return None
+    array = real_array("periodic", value)
+    if np.asarray(value).dtype == bool or array.shape not in ((), (1,), (3,)):
+        cell = "; only rectangular boxes are supported" if array.shape == (3, 3) else ""
+        raise SdaValueError(f"periodic must be the length of the box's edges, one or three, not {value!r}{cell}")
+    if not ((array > 1e-290) & (array < 1e290)).all():
+        raise SdaValueError(
+            f"periodic must hold positive, finite lengths, not {value!r}; open or missing axes are not supported"
+        )
+    if array.max() > MOST_ELONGATION * array.min():
+        raise SdaValueError(
+            f"periodic edges that differ by more than a factor of {MOST_ELONGATION:,} are not supported"
+        )
+    return tuple(np.broadcast_to(array, 3).tolist())
+
+
+def lengths(value: Any, count: int, periodic: tuple[float, ...] | None) -> np.ndarray | None:
+    """The optional softening: one length, or one for each of `count` particles. It is a copy."""
+    if value is None:
+        return None
+    array = real_array("softening", value)
+    if array.shape not in ((), (count,)) or np.asarray(value).dtype == bool:
+        raise SdaValueError(
+            f"softening must be one length, or one for each of the {count} positions, not {array.shape}"
+        )
+    if (_finite("softening", array.reshape(-1), 0) < 0).any():
+        raise SdaValueError(f"softening is negative in row {np.argmax(array < 0)}")
+    if periodic and array.max(initial=0) > min(periodic):
+        raise SdaValueError(f"softening longer than the shortest periodic edge, {min(periodic):g}, is not supported")
+    return array.copy()
 
 
 def whole_number(name: str, value: Any, least: int, most: int) -> int | None:

@@ -55,6 +55,10 @@ class Lists:
         self.near, self.far = np.empty(self.near_start[-1], np.int32), np.empty(self.far_start[-1], np.int32)
         workers.each(partial(code.fill, targets.record, sources.record, self.record), 0, targets.boxes, 300.0)
 
+    def uses(self) -> tuple[np.ndarray, np.ndarray]:
+        """Source boxes whose points or expansions the lists name, and source boxes whose children they need."""
+        return np.concatenate([self.near, self.far]), self.neighbours[self.neighbours >= 0]
+
     @property
     def record(self) -> np.ndarray:
         """The lists as a kernel reads them."""

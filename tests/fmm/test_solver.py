@@ -130,7 +130,7 @@ def with_bad(shape, place, value):
         ({"positions": [[1, 2, 3], [1, 2]]}, "rows of positions differ"),
         ({"positions": [["1", "2", "3"]]}, "positions must hold real numbers"),
         ({"charges": np.ones(4)}, "charges must have one row for each of the 5 positions"),
-        ({"charges": np.ones(5) * 1j}, "complex"),
+        ({"positions": np.ones((5, 3)) * 1j}, "complex"),
         ({"charges": None}, "no dipoles"),
         ({"charges": np.ma.masked_equal(np.arange(5), 1)}, "masked"),
         ({"dipoles": np.ones((2, 5, 3))}, "need dipoles of shape"),

@@ -1,0 +1,116 @@
+"""The sums over a problem in a periodic box: the box itself as usual, its near images, its far ones, its background."""
+
+import itertools
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from sdalib.plugin import Module, f64, i64
+from sdalib_fmm.operators.pairs import components
+from sdalib_fmm.passes.driver import Job, Precision
+from sdalib_fmm.passes.far import FarField
+from sdalib_fmm.passes.problem import Problem
+from sdalib_fmm.periodic.cell import Cell
+from sdalib_fmm.periodic.ewald import ewald_sum
+from sdalib_fmm.periodic.ghosts import Ghosts
+from sdalib_fmm.periodic.images import image_of, source_of
+from sdalib_fmm.periodic.lattice import Lattice
+from sdalib_fmm.periodic.translations import PeriodicHorizontal
+from sdalib_fmm.runtime.lanes import MAX_LANES
+from sdalib_fmm.runtime.libraries import native
+from sdalib_fmm.runtime.progress import phase
+from sdalib_fmm.runtime.workers import Workers
+
+ADJACENT = np.array(list(itertools.product((-1, 0, 1), repeat=3)))  # the images that softening can reach
+EWALD_SLACK = 3  # the error of Ewald's sum is that much below what it is asked for
+
+
+@native
+def paraboloid(derivatives: int) -> Module:
+    """`add` adds c[0] r² + c[1:4]·r + c[4], and its derivatives, to the results at the points [start, stop)."""
+    module, numbers = Module(), f64.pointer
+    with module.function("add", c=numbers, points=numbers, stride=i64, results=numbers, start=i64, stop=i64) as kernel:
+        a = kernel.arguments
+        square, *linear, constant = (a.c[index] for index in range(5))
+        with kernel.loop(a.start, a.stop) as i:
+            r = [a.points[axis * a.stride + i] for axis in range(3)]
+            terms = {(0, 0, 0): sum((x * (square * x + b) for x, b in zip(r, linear, strict=True)), constant)}
+            for x, b, powers in zip(r, linear, np.eye(3, dtype=int), strict=True):
+                terms |= {tuple(powers): 2 * square * x + b, tuple(2 * powers): 2 * square}
+            for column, powers in enumerate(components(derivatives)):
+                if powers in terms:
+                    a.results[column * a.stride + i] += terms[powers]
+    return module
+
+
+class PeriodicJob(Job):
+    """For a problem whose space is a `Cell`."""
+
+    def __init__(self, problem: Problem, weights: np.ndarray, derivatives: int, workers: Workers) -> None:
+        super().__init__(problem, weights, derivatives, workers)
+        assert isinstance(problem.space, Cell)
+        self.cell, self._ghosts = problem.space, dict[int, Ghosts]()
+
+    def ghosts(self, lists: Any) -> Ghosts:
+        """Of the problem's own lists, or of a visitor's."""
+        if id(lists) not in self._ghosts:
+            self._ghosts[id(lists)] = Ghosts(lists, self.workers)
+        return self._ghosts[id(lists)]
+
+    def direct(self, points: np.ndarray, precision: Precision) -> np.ndarray:
+        box, error = (self.cell.origin, self.cell.edges), EWALD_SLACK * precision.error
+        return ewald_sum(*box, self.problem.sources, self.weights, points, self.derivatives, error, self.workers)
+
+    def _far_field(self, order: int) -> FarField:
+        return _PeriodicFarField(self, order)
+
+    def _pairs(self, lists: Any, weights: np.ndarray, results: np.ndarray, precision: Precision) -> None:
+        super()._pairs(lists, weights, results, precision)
+        ghosts = self.ghosts(lists)
+        self._near(ghosts, ghosts.copies(weights), results, precision)
+        if self.problem.softening is not None:
+            others, near = ADJACENT[ADJACENT.any(axis=1)], lists.images.near
+            matches = (np.round(lists.shifts / self.cell.edges)[image_of(near), None] == others).all(axis=2)
+            entries = np.where(matches.any(axis=1), source_of(near) * len(others) + matches.argmax(axis=1), -1)
+            self._beyond_near(lists, (lists.images.near_start, entries, others * self.cell.edges), weights, results)
+
+    def _add_background(self, results: np.ndarray) -> None:
+        """The part of the periodic kernel that is not harmonic: 2π |target - source|² / 3V."""
+        sources, targets = self.problem.sources.columns[:3], self.problem.targets.columns
+        for (charges, *_), weights, columns in zip(self.weights, self.weights, results, strict=True):
+            dipole, second = sources @ charges, sum(np.einsum("p,p,p", x, x, charges) for x in sources)
+            if self.dipoles:
+                dipole, second = dipole + weights[1:].sum(axis=1), second + 2 * np.vdot(sources, weights[1:])
+            moments = self.problem.total(np.array([charges.sum(), *(-2 * dipole), second]))
+            c = 2 * np.pi / (3 * self.cell.edges.prod()) * moments
+            add = partial(paraboloid(self.derivatives).add, c, targets, targets.shape[1], columns)
+            self.workers.each(add, 0, targets.shape[1] - MAX_LANES, 3.0)
+
+
+class _PeriodicFarField(FarField):
+    _Horizontal = PeriodicHorizontal
+
+    def __init__(self, job: PeriodicJob, order: int) -> None:
+        problem = job.problem
+        super().__init__(problem.law, problem.frame.unit, order, job.derivatives, job.dipoles, job.workers)
+        self.job, self.lattice = job, Lattice(job.cell, order)
+
+    def between_levels(
+        self, lists: Any, weights: np.ndarray, multipoles: np.ndarray, locals_: np.ndarray, results: np.ndarray
+    ) -> None:
+        super().between_levels(lists, weights, multipoles, locals_, results)
+        if len(lists.images.far):
+            ghosts = self.job.ghosts(lists)
+            super().between_levels(ghosts, ghosts.copies(weights), multipoles[ghosts.boxes], locals_, results)
+        if lists is self.job.problem.lists:
+            with phase("lattice"):
+                self._add_far_images(lists, multipoles, locals_)
+
+    def _add_far_images(self, lists: Any, multipoles: np.ndarray, locals_: np.ndarray) -> None:
+        cell, size = self.job.cell, self.lattice.size
+        boxes, tops = cell.tops_in(lists.sources)
+        own = np.zeros((len(cell.tops), size))
+        own[tops] = multipoles[boxes, :size]
+        boxes, tops = cell.tops_in(lists.targets)
+        locals_[boxes, :size] += self.lattice(self.job.problem.total(own))[tops]
