@@ -36,8 +36,8 @@ def paraboloid(derivatives: int) -> Module:
         with kernel.loop(a.start, a.stop) as i:
             r = [a.points[axis * a.stride + i] for axis in range(3)]
             terms = {(0, 0, 0): sum((x * (square * x + b) for x, b in zip(r, linear, strict=True)), constant)}
-            for x, b, powers in zip(r, linear, np.eye(3, dtype=int), strict=True):
-                terms |= {tuple(powers): 2 * square * x + b, tuple(2 * powers): 2 * square}
+            for x, b, axis in zip(r, linear, np.eye(3, dtype=int), strict=True):
+                terms |= {tuple(axis): 2 * square * x + b, tuple(2 * axis): 2 * square}
             for column, powers in enumerate(components(derivatives)):
                 if powers in terms:
                     a.results[column * a.stride + i] += terms[powers]

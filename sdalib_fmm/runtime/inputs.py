@@ -77,13 +77,13 @@ def weights(charges: Any, dipoles: Any, count: int) -> tuple[np.ndarray, np.ndar
 def split_complex(charges: Any, dipoles: Any, count: int) -> tuple[np.ndarray, np.ndarray | None, bool, bool]:
     """As `weights`, and whether any are complex. Then the K real parts are followed by the K imaginary ones."""
     try:
-        parts = [each if each is None else np.asanyarray(each) for each in (charges, dipoles)]
+        parts: list[Any] = [each if each is None else np.asanyarray(each) for each in (charges, dipoles)]
     except ValueError:
         parts = []
     if not any(np.iscomplexobj(each) for each in parts):
         return *weights(charges, dipoles, count), False
     (q, p, many), (q_im, p_im, _) = (
-        weights(*(each if each is None else part(each) for each in parts), count) for part in (np.real, np.imag)
+        weights(getattr(parts[0], part, None), getattr(parts[1], part, None), count) for part in ("real", "imag")
     )
     return np.concatenate([q, q_im]), None if p is None or p_im is None else np.concatenate([p, p_im]), many, True
 

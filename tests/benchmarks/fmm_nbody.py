@@ -131,9 +131,7 @@ def bunch(arguments):
         for gamma in (1, 1000):
             options = {"momenta": np.tile([0, 0, (gamma**2 - 1) ** 0.5], (count, 1)), "threads": 1}
             seconds.append(best_time(lambda: fmm.space_charge(positions, charges, **options), 3))  # noqa: B023
-        print(
-            f"{count:9,}: round {seconds[0]:.3f} s, long {seconds[1]:.3f} s: {seconds[1] / seconds[0]:.2f} times as long"
-        )
+        print(f"{count:9,}: round {seconds[0]:.3f} s, long {seconds[1]:.3f} s: ratio {seconds[1] / seconds[0]:.2f}")
 
 
 def memory(arguments):

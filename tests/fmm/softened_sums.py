@@ -1,9 +1,8 @@
 """Direct sums with the cubic spline, from its derivatives as Gadget's paper gives them: the reference for softening."""
 
 import numpy as np
-from numpy.polynomial import polynomial
-
 from fmm.direct_sums import coulomb, direct_sums
+from numpy.polynomial import polynomial
 
 INNER = np.array([14 / 5, 0, -16 / 3, 0, 48 / 5, -32 / 5])
 OUTER = np.array([16 / 5, 0, -32 / 3, 16, -48 / 5, 32 / 15])  # less 1 / 15u
@@ -16,7 +15,9 @@ def spline(h):
         length = np.where(h > 0, h, 1e-30)
         u, parts = np.minimum(r / length, 1), []
         for n, bare in enumerate(coulomb(r)):
-            inner, outer = (polynomial.polyval(u, polynomial.polyder(each, n)) / length ** (n + 1) for each in (INNER, OUTER))
+            inner, outer = (
+                polynomial.polyval(u, polynomial.polyder(each, n)) / length ** (n + 1) for each in (INNER, OUTER)
+            )
             parts.append(np.select([u < 0.5, u < 1], [inner, outer - bare / 15], bare))
         return np.array(parts)
 

@@ -152,6 +152,14 @@ def test_a_sample_is_the_same_in_every_format(fmm):
         ("solve pair.csv -o a.xlsx", ".csv or .npz"),
         ("solve pair.csv -o ./pair.csv", "is an input"),
         ("solve - --targets -", "standard input"),
+        ("solve pair.csv --periodic", "states no box"),
+        ("solve pair.csv --periodic 1,2", "one edge or three"),
+        ("solve pair.csv --softening", "no column softening"),
+        ("solve pair.csv --softening -1", "one length"),
+        ("solve pair.csv --gravity", "needs masses"),
+        ("solve pair.csv --bunch", "no momenta"),
+        ("solve pair.csv --gamma 2 --periodic 1", "--periodic is not supported"),
+        ("solve pair.csv --bins 2", "--bunch"),
         ("sample 10 --seed -1", "negative"),
         ("sample 1000000000000", "limit"),
     ],
@@ -225,3 +233,46 @@ def test_ctrl_c_stops_a_long_solve(fmm, threads):
         finally:
             process.kill()
     assert {path: path.stat().st_mtime_ns for path in Path().iterdir()} == before
+
+
+SALT = """8
+Lattice="2 0 0 0 2 0 0 0 2" Properties=species:S:1:pos:R:3:charge:R:1
+""" + "".join(f"X {i & 1} {i >> 1 & 1} {i >> 2} {(-1) ** i.bit_count()}\n" for i in range(8))
+
+
+@pytest.mark.parametrize("arguments", ["salt.xyz --periodic", "--periodic salt.xyz", "salt.xyz --periodic 2,2,2"])
+def test_a_periodic_box(fmm, arguments):
+    Path("salt.xyz").write_text(SALT)
+    report = json.loads(fmm("solve", *arguments.split(), "--units", "si", "--json").out)
+    assert report["potential"][0] == pytest.approx(-1.747564594633 * COULOMB_CONSTANT * 1.602176634e-9)
+    assert report["periodic"] == pytest.approx([2e-10] * 3) and "has a box" in fmm("solve", "salt.xyz").err
+
+
+def test_gravity_and_softening(fmm):
+    Path("stars.csv").write_text("x (AU),y (AU),z (AU),mass (Msun),h\n0,0,0,1,0.5\n1,0,0,3e-6,0.1\n0,0,0,0,0.1\n")
+    plain, negative, si = (
+        json.loads(fmm("solve", "stars.csv", "--field", "--json", *options.split()).out)
+        for options in ("--softening 0.7", "--gravity --softening", "--units si")
+    )
+    assert_allclose([plain["potential"][2], negative["potential"][2]], [4 + 3e-6, -5.6 - 3e-6])
+    assert_allclose([si["field"][1][0], si["potential"][1]], [-5.9301e-3, -(29_784.7**2)], rtol=1e-5)
+    assert (si["units"]["field"], plain["units"]["potential"]) == ("m/s^2", "Msun/AU")
+
+
+def test_a_bunch(fmm):
+    Path("bunch.txt").write_text("x y z GBx GBy GBz t q nmacro\n0 0 5 0 0 0.75 0 1e-19 1e10\n2 0 5 0 0 0.75 0 0 1\n")
+    printed = fmm("solve", "bunch.txt", "--bunch")
+    second, across = table(io.StringIO(printed.out))[1], 1.25 * COULOMB_CONSTANT * 1e-9 / 4
+    assert_allclose([second["electric_x"], second["magnetic_y"]], [across, 0.6 * across / 299_792_458])
+    assert "gamma 1.25" in printed.err and "solved at rest" in fmm("solve", "bunch.txt").err
+    assert json.loads(fmm("solve", "bunch.txt", "--gamma", 2.5, "--json").out)["electric"][1][0] == pytest.approx(
+        2 * across
+    )
+
+
+def test_complex_charges(fmm):
+    Path("waves.csv").write_text("x,y,z,q_re,q_im\n0,0,0,1,2\n0,0,4,0,1\n")
+    second = table(io.StringIO(fmm("solve", "waves.csv", "--field").out))[1]
+    assert [second[name] for name in ("potential_re", "potential_im", "field_z_im")] == [0.25, 0.5, 0.125]
+    report = json.loads(fmm("solve", "waves.csv", "--json").out)
+    assert (report["energy_re"], report["energy_im"], report["potential_im"]) == (-0.5, 0.25, [0.25, 0.5])

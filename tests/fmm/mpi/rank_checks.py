@@ -25,9 +25,11 @@ def check(positions, charges, tol, empty_rank=None, targets=None, dipoles=None, 
     mine, at = share(len(positions), empty_rank), share(len(positions if targets is None else targets), empty_rank)
     exact = fmm.direct(positions, charges, targets=targets, dipoles=dipoles, threads=1, **options)
     own = {"targets": None if targets is None else targets[at], "dipoles": None if dipoles is None else dipoles[mine]}
+    if np.ndim(options.get("softening")):
+        options["softening"] = options["softening"][mine]
     result = fmm.evaluate(positions[mine], charges[..., mine], tol=tol, leaf_size=30, comm=comm, **own, **options)
     for values, wanted, axis in [(result.potential, exact.potential, -1), (result.field, exact.field, -2)]:
-        squares = comm.allreduce(((values - wanted.take(at, axis)) ** 2).sum())
+        squares = comm.allreduce((abs(values - wanted.take(at, axis)) ** 2).sum())
         assert np.sqrt(squares) <= tol * np.linalg.norm(wanted), (np.sqrt(squares) / np.linalg.norm(wanted), tol)
     if targets is None:
         np.testing.assert_allclose(result.energy, exact.energy, rtol=100 * tol)
@@ -42,6 +44,18 @@ check(positions, charges, 1e-6, targets=4 * cloud(700)[0], dipoles=cloud(5000)[0
 check(np.concatenate([np.round(positions * 4), [[1e9, 0, 0]]]), np.ones(5001), 1e-6)
 for count in (0, 1, 3, 20):
     check(positions[:count], charges[:count], 1e-6)
+for count in (0, 3, 20):
+    check(positions[:count], charges[:count], 1e-6, periodic=2, softening=0.1)
+
+lengths = np.geomspace(5e-4, 0.5, 5000)
+check(positions, charges + 1j * charges[::-1], 1e-6, periodic=(1, 1.3, 5), empty_rank=1)
+check(cloud(5000)[0], abs(charges), 1e-6, softening=lengths)
+check(cloud(5000)[0], charges, 1e-6, periodic=2, softening=lengths, targets=cloud(700, seed=3)[0])
+
+mine, momenta = share(5000, 0), np.outer(np.resize([5, 50], 5000), [0, 0, 1])
+exact = fmm.space_charge(positions, charges, momenta, bins=2, tol=1e-6, threads=1)
+fields = fmm.space_charge(positions[mine], charges[mine], momenta[mine], bins=2, comm=comm)
+assert comm.allreduce(((fields.magnetic - exact.magnetic[mine]) ** 2).sum()) < 4e-12 * (exact.magnetic**2).sum()
 
 # With a constant kernel, each target sees each source once.
 mine = share(5000, None)
