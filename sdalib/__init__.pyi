@@ -1,3 +1,4 @@
+from sdalib import lattice as lattice
 from sdalib.compiler import CompiledFunction as CompiledFunction
 from sdalib.compiler import DomainWarning as DomainWarning
 from sdalib.compiler import compile as compile

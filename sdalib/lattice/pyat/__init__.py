@@ -1,0 +1,1 @@
+"""Lattices of the Accelerator Toolbox (pyAT), whose physics follows each element's `PassMethod`."""
