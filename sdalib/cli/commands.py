@@ -131,6 +131,43 @@ def convert(
     converting.run(source, target, source_format, to, variables, order, settings or [], index)
 
 
+def ring(
+    source: Annotated[
+        str,
+        Argument(metavar="FILE", help="A lattice of pyAT (.mat, .m, .repr, .json) or xtrack (.json)."),
+    ],
+    order: Annotated[
+        int, Option(metavar="N", help="The order of the map, and the top degree of the driving terms.")
+    ] = 4,
+    skip: Annotated[
+        list[str] | None,
+        Option(metavar="KIND", help="Put drifts in place of a kind of element, such as 'BeamBeam*'; may be repeated."),
+    ] = None,
+    periods: Annotated[
+        int | None, Option(metavar="N", help="How many passes make a turn.  [default: the file's periodicity]")
+    ] = None,
+    use: Annotated[
+        str | None, Option("--use", metavar="NAME", help="The variable of a .mat file, or the line of an environment.")
+    ] = None,
+    rf: Annotated[bool, Option("--rf", help="Save the map in six dimensions, with cavities and radiation.")] = False,
+    as_json: AsJson = False,
+    output: Annotated[
+        str | None, Option("--output", "-o", metavar="FILE", help="Save the one-turn map as .json, .dace or .cosy.")
+    ] = None,
+    plot: Annotated[str | None, Option(metavar="FILE", help="Draw the optics, as .png, .svg or .pdf.")] = None,
+) -> None:
+    """Print a ring's tunes, chromaticities, detuning and driving terms.
+
+    \b
+    Examples:
+      sdalib ring esrf.m --plot optics.png
+      sdalib ring lhc.json.gz --skip "BeamBeam*" --order 6 -o map.json
+    """
+    from sdalib.cli import rings
+
+    rings.run(source, order, skip or [], periods, use, rf=rf, as_json=as_json, output=output, plot=plot)
+
+
 def info(
     clear_cache: Annotated[bool, Option("--clear-cache", help="Empty the code cache first.")] = False,
     as_json: AsJson = False,
@@ -146,4 +183,10 @@ def info(
     installation.run(clear_cache, as_json, commands=COMMANDS)
 
 
-COMMANDS: dict[str, Callable[..., None]] = {"expand": expand, "compile": compile_, "convert": convert, "info": info}
+COMMANDS: dict[str, Callable[..., None]] = {
+    "expand": expand,
+    "compile": compile_,
+    "convert": convert,
+    "ring": ring,
+    "info": info,
+}
