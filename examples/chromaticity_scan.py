@@ -1,56 +1,69 @@
 """Derive once, scan fast.
 
-A ring with bends has four families of sextupoles. Their strengths stay symbols through the one-turn map and through
-its normal form, so chromaticity and detuning come out as formulas, which compile to machine code. Two families
-cancel the chromaticity; the other two are scanned for the setting with the least amplitude detuning.
+A ring with bends has four families of sextupoles, whose strengths are knobs: parameters of the map and of its normal
+form. Chromaticity is linear in them and detuning is quadratic, so knobs of order 2 give both exactly, at any strength.
+Two families cancel the chromaticity; the other two are scanned for the setting with the least amplitude detuning.
 """
 
 from time import perf_counter
 
 import numpy as np
-from elements import Drift, Multipole, Quadrupole, SectorBend, transfer_map
+from beams import transfer_map
 from report import compare, plot
 
 import sdalib as sda
+from sdalib.lattice import exact_drift, multipole, quadrupole, sector_bend
 
 CELLS = 6
-NAMES = ["dQx/dδ", "dQy/dδ", "dQx/dJx", "dQx/dJy", "dQy/dJy"]
+ANGLE = np.pi / CELLS  # of a bend, which is 1 m long
+# Each quantity as a plane's tune, and the exponents of (Jx, Jy, delta) in it.
+TERMS = {
+    "dQx/dδ": (0, (0, 0, 1)),
+    "dQy/dδ": (1, (0, 0, 1)),
+    "dQx/dJx": (0, (1, 0, 0)),
+    "dQx/dJy": (0, (0, 1, 0)),
+    "dQy/dJy": (1, (0, 1, 0)),
+}
 
 
 def ring(sf, sd, s1, s2):
-    bend = SectorBend(1.0, np.pi / CELLS)
-
     def half_cell(k1, near, far):
-        sextupoles = Multipole((0, 0, near)), Multipole((0, 0, far))
-        return [Quadrupole(0.3, k1), Drift(0.1), sextupoles[0], Drift(0.1), bend, sextupoles[1], Drift(0.5)]
+        start = [(quadrupole, 0.3, k1), (exact_drift, 0.1), (multipole, (0, 0, near)), (exact_drift, 0.1)]
+        return [*start, (sector_bend, 1.0, ANGLE, ANGLE), (multipole, (0, 0, far)), (exact_drift, 0.5)]
 
     return CELLS * (half_cell(2.1, sf, s1) + half_cell(-2.3, sd, s2))
 
 
 def optics(strengths):
-    """The quantities in NAMES, for strengths that are numbers or symbols alike."""
-    qx, qy = sda.normal_form(transfer_map(ring(*strengths), "x px y py delta", order=3)).tunes
-    return [qx[0, 0, 1], qy[0, 0, 1], qx[1, 0, 0], qx[0, 1, 0], qy[0, 1, 0]]
+    """The quantities in TERMS, for one setting."""
+    tunes = sda.normal_form(transfer_map(ring(*strengths), sda.Algebra("x px y py delta", order=3))).tunes
+    return [tunes[plane][exponents] for plane, exponents in TERMS.values()]
+
+
+def polynomials():
+    """The same quantities as a map of the four strengths. The knobs' order comes on top of the map's own 3."""
+    algebra = sda.Algebra("x px y py delta", order=3 + 2, parameters="sf sd s1 s2", parameter_order=2)
+    tunes = sda.normal_form(transfer_map(ring(*algebra.parameters), algebra)).tunes
+    knobs = sda.Algebra("sf sd s1 s2", order=2)
+    rows = [[tunes[plane][exponents + powers] for powers in knobs.monomials] for plane, exponents in TERMS.values()]
+    return sda.TaylorMap([knobs.series(row) for row in rows])
 
 
 def main(grid=(400, 250)):
     start = perf_counter()
-    strengths = sda.symbols("sf sd s1 s2")
-    native = sda.compile(optics(strengths), strengths)
-    print(f"Derived and compiled in {perf_counter() - start:.1f} s")
+    response = polynomials()
+    print(f"Derived in {perf_counter() - start:.2f} s")
 
-    # Chromaticity is linear in the strengths: natural + response @ (sf, sd, s1, s2).
-    natural = native(0, 0, 0, 0)[:2]
-    response = (native(*np.eye(4))[:, :2] - natural).T
+    natural, slopes = response.constant[:2], response.linear[:2]
     print(f"Natural chromaticity: {natural[0]:.4f}, {natural[1]:.4f}")
 
     s1, s2 = np.meshgrid(np.linspace(-4, 4, grid[0]), np.linspace(-4, 4, grid[1]))
     free = np.stack([s1.ravel(), s2.ravel()])
-    settings = np.vstack([np.linalg.solve(response[:, :2], -natural[:, None] - response[:, 2:] @ free), free])
+    settings = np.vstack([np.linalg.solve(slopes[:, :2], -natural[:, None] - slopes[:, 2:] @ free), free])
 
     start = perf_counter()
-    scan = native(*settings)
-    compiled_time = (perf_counter() - start) / s1.size
+    scan = response(settings.T)
+    scan_time = (perf_counter() - start) / s1.size
     detuning = np.linalg.norm(scan[:, 2:], axis=1)
     best = detuning.argmin()
     print(f"Best of {s1.size:,} settings: sf, sd, s1, s2 = {settings[:, best].round(3)} /m²")
@@ -61,9 +74,9 @@ def main(grid=(400, 250)):
         start = perf_counter()
         recomputed = optics(settings[:, best])
         numeric_time = min(numeric_time, perf_counter() - start)
-    print(f"Per setting: {compiled_time * 1e6:.2f} µs compiled, {numeric_time * 1e3:.1f} ms recomputed", end="")
-    print(f", a gain of {numeric_time / compiled_time:,.0f}")
-    rows = compare("numeric map", dict(zip(NAMES, zip(scan[best], recomputed, strict=True), strict=True)))
+    print(f"Per setting: {scan_time * 1e6:.2f} µs from the knobs, {numeric_time * 1e3:.1f} ms recomputed", end="")
+    print(f", a gain of {numeric_time / scan_time:,.0f}")
+    rows = compare("numeric map", dict(zip(TERMS, zip(scan[best], recomputed, strict=True), strict=True)))
 
     def draw(axes):
         image = axes.contourf(s1, s2, np.log10(detuning).reshape(s1.shape), levels=14)

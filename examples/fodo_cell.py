@@ -5,10 +5,11 @@ its matrix for every momentum at once, and with it the tune and the chromaticity
 """
 
 import numpy as np
-from elements import Drift, Multipole, transfer_map
+from beams import transfer_map
 from report import compare, plot
 
 import sdalib as sda
+from sdalib.lattice import drift, multipole
 
 
 def textbook(k, length):
@@ -19,8 +20,8 @@ def textbook(k, length):
 
 def main(strength=0.8, length=1.5):
     k, L = sda.symbols("k L", positive=True)
-    cell = [Multipole((0, k / 2)), Drift(L), Multipole((0, -k)), Drift(L), Multipole((0, k / 2))]
-    m = transfer_map(cell, "x px delta", order=2)
+    cell = [(multipole, (0, k / 2)), (drift, L), (multipole, (0, -k)), (drift, L), (multipole, (0, k / 2))]
+    m = transfer_map(cell, sda.Algebra("x px delta", order=2))
 
     print("Transfer matrix from the middle of the focusing lens:")
     for row in m.linear[:, :2]:

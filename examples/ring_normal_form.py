@@ -4,23 +4,24 @@ A nonlinear change of coordinates turns the map into a pure rotation. Its angles
 actions (J1, J2) and in delta, so chromaticity and amplitude detuning are simply their coefficients.
 """
 
-from elements import Drift, Multipole, transfer_map
+from beams import transfer_map
 from report import compare
 
 import sdalib as sda
+from sdalib.lattice import exact_drift, multipole
 
 CELL = [
-    Drift(0.15),
-    Multipole((0, 2.0)),
-    Drift(0.10),
-    Multipole((0, 0, 0.8)),
-    Drift(0.50),
-    Multipole((0, -2.05)),
-    Drift(0.10),
-    Multipole((0, 0, -1.1)),
-    Drift(0.35),
+    (exact_drift, 0.15),
+    (multipole, (0, 2.0)),
+    (exact_drift, 0.10),
+    (multipole, (0, 0, 0.8)),
+    (exact_drift, 0.50),
+    (multipole, (0, -2.05)),
+    (exact_drift, 0.10),
+    (multipole, (0, 0, -1.1)),
+    (exact_drift, 0.35),
 ]
-RING = [*CELL, Multipole((0, 0, 0, 6.0)), *3 * CELL]
+RING = [*CELL, (multipole, (0, 0, 0, 6.0)), *3 * CELL]
 
 # The same ring in MAD-X 5.09.03, by PTC with exact drifts.
 PTC = {
@@ -40,7 +41,7 @@ PTC = {
 
 
 def main(order=6):
-    one_turn = transfer_map(RING, "x px y py delta", order)
+    one_turn = transfer_map(RING, sda.Algebra("x px y py delta", order))
     print(f"One turn to order {order}, symplectic to {one_turn.symplectic_error():.0e}. Its x, to second order:")
     print(one_turn[0].truncate(2))
 

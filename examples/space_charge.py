@@ -6,11 +6,12 @@ equation of a uniformly filled ellipsoid.
 """
 
 import numpy as np
-from elements import Drift, Quadrupole, transfer_map
+from beams import transfer_map
 from report import compare, plot
 
 import sdalib as sda
 import sdalib_fmm as fmm
+from sdalib.lattice import exact_drift, quadrupole
 
 LIGHT_SPEED, COULOMB_CONSTANT = 299_792_458.0, 8.98755e9  # in m/s and V m / C
 REST_ENERGY = 938.272e6  # of a proton, in eV
@@ -28,10 +29,12 @@ TO_REST_FRAME = np.array([1, 1, GAMMA])
 
 
 def half_step(k1):
-    m = transfer_map([Quadrupole(STEP / 2, k1) if k1 else Drift(STEP / 2)], "x px y py z delta", order=3)
+    """The map of (x, px, y, py, z, delta), where z is the distance ahead of the design particle."""
+    x, px, y, py, z, delta = sda.Algebra("x px y py z delta", order=3).variables
+    start = [x, px, y, py, delta, -z]
+    *transverse, delta, ct = quadrupole(start, STEP / 2, k1) if k1 else exact_drift(start, STEP / 2)
     # Slower than light, a particle with more momentum is also faster.
-    delta = m.algebra.variables[5]
-    return sda.TaylorMap([*m[:4], m[4] + STEP / 2 * delta / GAMMA**2, m[5]])
+    return sda.TaylorMap([*transverse, STEP / 2 * delta / GAMMA**2 - ct, delta])
 
 
 def lorentz_kick(bunch):
@@ -78,7 +81,7 @@ def main(particles=30_000, cells=4):
     native = {k1: sda.compile(m, m.algebra.variables) for k1, m in maps.items()}
 
     # A bunch that would be matched without its charge, with no momentum spread.
-    cell = transfer_map([Quadrupole(STEP, k1) for k1 in K1], "x px y py", order=1)
+    cell = transfer_map([(quadrupole, STEP, k1) for k1 in K1], sda.Algebra("x px y py", order=1))
     beta = np.array([beta.constant for beta in sda.normal_form(cell).beta])
     sizes = np.array([*np.sqrt(EMITTANCE * beta), 1.5e-3])
     bunch = np.zeros((particles, 6))
