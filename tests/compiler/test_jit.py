@@ -60,6 +60,7 @@ def test_agrees_on_dense_series(numbers):
     "algebra",
     [
         sda.Algebra(1, order=0),
+        sda.Algebra(11, order=1),
         sda.Algebra(1, order=30),
         sda.Algebra(3, order=4),
         sda.Algebra(6, order=7),

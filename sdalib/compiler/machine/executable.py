@@ -48,8 +48,8 @@ def _supports(code: Code, plans: Planner, state: Sequence[int], arguments: dict[
         elif op == Op.PRODUCT:
             of[result] = plans.product(of[fields[0]], of[fields[1]])
         elif op == Op.RECUR:
-            of[result] = plans.product(plans.powers(of[fields[0]]), of[fields[1]] | CONSTANT)
-        elif op == Op.HORNER:
+            of[result] = plans.product(plans.powers(of[fields[0]]), of[fields[1]])
+        elif op in (Op.HORNER, Op.ROOT):
             of[result] = plans.powers(of[fields[0]])
     return of
 
@@ -106,6 +106,8 @@ class Executable:
                 fields[-1] = self._plan(of[fields[1]], of[fields[2]], fields[1] == fields[2])
             elif op in (Op.RECUR, Op.HORNER):
                 fields[-1] = self._plan(of[fields[1]] & ~CONSTANT, of[fields[0]], False)
+            elif op == Op.ROOT:
+                fields[-1] = self._plan(of[fields[0]] & ~CONSTANT, of[fields[0]] & ~CONSTANT, True)
             for field in SLOT_FIELDS.get(Op(op), ()):
                 fields[field] = memory[fields[field]]
             row[: 1 + len(fields)] = op, *fields

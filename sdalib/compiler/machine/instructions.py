@@ -3,7 +3,7 @@
 from enum import IntEnum
 from typing import NamedTuple
 
-WIDTH = 8  # integers in an encoded instruction: its code, then its fields
+WIDTH = 10  # integers in an encoded instruction: its code, then its fields
 ONE, SCRATCH = 0, 1  # the slots that hold the series 1, and what an instruction needs for itself
 FIRST_STATE = 2
 
@@ -26,9 +26,10 @@ class Op(IntEnum):
     SUM_2 = 12  # Y A a B b
     SUM_3 = 13  # Y A a B b C c
     PRODUCT = 14  # Y A B plan
-    RECUR = 15  # Y A F numbers plan: `Coefficients.recur`, with y0, alpha, beta, 1 / divisor and the weight of F
+    RECUR = 15  # Y A F y0 alpha beta scale weight plan: `Coefficients.recur`; scale = 1 / divisor, and F has the weight
     HORNER = 16  # Y A T numbers plan: the polynomial with these coefficients at A - A_0; T is a spare slot
-    PROBE = 17  # - A: refuse unless A is finite
+    ROOT = 17  # Y A y0 plan: the square root
+    PROBE = 18  # - A: refuse unless A is finite
 
 
 # Which fields, counted from the result, are slots.
@@ -41,6 +42,7 @@ SLOT_FIELDS: dict[Op, tuple[int, ...]] = {
     Op.PRODUCT: (0, 1, 2),
     Op.RECUR: (0, 1, 2),
     Op.HORNER: (0, 1, 2),
+    Op.ROOT: (0, 1),
     Op.PROBE: (1,),
 }
 

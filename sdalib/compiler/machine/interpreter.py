@@ -29,6 +29,8 @@ PROGRAM = {
 }
 RUN_VECTORS = 4
 
+Formula = Callable[[Callable[[Pointer], Value]], Any]  # of a function that reads the same place of any slot
+
 
 class Record:
     """A record inside a kernel: each field is an attribute."""
@@ -152,10 +154,13 @@ class _Instruction:
     def set(self, value: Value) -> None:
         self.numbers[self.fields[0]] = value
 
-    def fill(self, out: Pointer, value: Callable[[Callable[[Pointer], Value]], Any], end: Value | None = None) -> None:
-        """Set a slot a vector at a time; `value` gets a function that reads the same place of another slot."""
+    def fill(self, out: Pointer, value: Formula, end: Value | None = None, constant: Any = None) -> None:
+        """Set a slot a vector at a time, and its `constant` part within the first: a second store would stall loads."""
         with self.kernel.loop(0, self.memory.length if end is None else end, self.lanes) as i:
-            out.store(i, self.kernel.value(value(lambda slot: slot.load(i, self.lanes)), f64.vector(self.lanes)))
+            vector = self.kernel.value(value(lambda slot: slot.load(i, self.lanes)), f64.vector(self.lanes))
+            if constant is not None:
+                vector = (self.kernel.value(range(self.lanes), i64.vector(self.lanes)) == -i).select(constant, vector)
+            out.store(i, vector)
 
     def accumulate(self, plan: int, first: Value | int, last: Value, a: Pointer, b: Pointer, out: Pointer) -> None:
         table = self.fields[plan].to(i64.pointer)
@@ -195,30 +200,46 @@ class _Instruction:
         self.kernel.call_external("memcpy", f64.pointer, out, self.number(1).bitcast(i64).to(f64.pointer), 8 * size)
 
     def product(self) -> None:
-        out = self.slot(0)
-        self.fill(out, lambda read: 0.0)
-        self.accumulate(3, 0, self.memory.order + 1, self.slot(1), self.slot(2), out)
+        out, a, b = map(self.slot, range(3))
+        with self.kernel.when(self.memory.order == 1):
+            a0, b0 = a[0], b[0]
+            self.fill(out, lambda read: a0 * read(b) + b0 * read(a), constant=a0 * b0)
+        with self.kernel.when(self.memory.order != 1):
+            self.fill(out, lambda read: 0.0)
+            self.accumulate(3, 0, self.memory.order + 1, a, b, out)
 
     def recur(self) -> None:
         y, a, forcing = map(self.slot, range(3))
-        y0, alpha, beta, scale, weight = ((self.numbers + self.fields[3])[place] for place in range(5))
+        y0, alpha, beta, scale, weight = map(self.number, range(3, 8))
         weighted, degrees = self.memory.slots[SCRATCH].to(f64.pointer), self.memory.degrees
-        self.fill(y, lambda read: read(forcing) * weight)
-        y[0] = y0
-        with self.kernel.loop(1, self.memory.order + 1) as n:
-            with self.kernel.when((alpha != 0) | (n == 1)):  # without alpha, one set of weights serves every degree
-                end = (alpha != 0).select(self.memory.starts[n + 1], self.memory.length)
-                offset, common = beta * n.to(f64), scale / n.to(f64)
-                self.fill(weighted, lambda read: read(a) * ((alpha * read(degrees) + offset) * common), end)
-                weighted[0] = 0.0
-            self.accumulate(4, n, n + 1, weighted, y, y)
+        with self.kernel.when(self.memory.order == 1):
+            self.fill(y, lambda read: read(forcing) * weight + read(a) * ((alpha + beta) * scale) * y0, constant=y0)
+        with self.kernel.when(self.memory.order != 1):
+            self.fill(y, lambda read: read(forcing) * weight, constant=y0)
+            with self.kernel.loop(1, self.memory.order + 1) as n:
+                with self.kernel.when((alpha != 0) | (n == 1)):  # without alpha, one set of weights serves every degree
+                    end = (alpha != 0).select(self.memory.starts[n + 1], self.memory.length)
+                    offset, common = beta * n.to(f64), scale / n.to(f64)
+                    self.fill(weighted, lambda read: read(a) * ((alpha * read(degrees) + offset) * common), end, 0.0)
+                self.accumulate(8, n, n + 1, weighted, y, y)
+
+    def root(self) -> None:
+        # With y = y0 + h, h = (a - a0 - h²) / (2 y0), degree by degree. A square has half the terms of a product.
+        y, a, y0 = self.slot(0), self.slot(1), self.number(2)
+        scale, scaled = 0.5 / y0, self.memory.slots[SCRATCH].to(f64.pointer)
+        self.fill(y, lambda read: read(a) * scale, constant=(self.memory.order > 1).select(0.0, y0))
+        with self.kernel.when(self.memory.order > 1):
+            self.fill(scaled, lambda read: 0.0)
+            with self.kernel.loop(2, self.memory.order + 1) as n:
+                self.fill(scaled, lambda read: read(y) * -scale, self.memory.starts[n])
+                self.accumulate(3, n, n + 1, scaled, y, y)
+            y[0] = y0
 
     def horner(self) -> None:
         # The sum for the terms from n on matters only up to the degree order - n. The last one lands in the result.
         result, a, spare = map(self.slot, range(3))
         step, order = self.memory.slots[SCRATCH].to(f64.pointer), self.memory.order
-        self.fill(step, lambda read: read(a))
-        step[0] = 0.0
+        self.fill(step, lambda read: read(a), constant=0.0)
         with self.kernel.loop(order, -1, -1) as n:
             out, above = ((n & 1) == 0).select(result, spare), ((n & 1) == 0).select(spare, result)
             self.fill(out, lambda read: 0.0)

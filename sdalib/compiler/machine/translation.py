@@ -9,11 +9,12 @@ from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any
 
-from sdalib.compiler.machine.instructions import FIRST_STATE, ONE, Code, Op
+from sdalib.compiler.machine.instructions import FIRST_STATE, ONE, SLOT_FIELDS, Code, Op
 from sdalib.compiler.tracing.recording import Recording, Untraceable, input_symbol
 from sdalib.errors import SdaError
 from sdalib.graph.nodes import Node, apply, as_node, symbol
 from sdalib.graph.numbers import inexact
+from sdalib.graph.operations import BRANCHES
 from sdalib.graph.program import Program, program_of
 from sdalib.graph.walks import topological
 from sdalib.series import Algebra
@@ -25,7 +26,7 @@ MAX_HORNER_ORDER = 60  # Taylor coefficients fall like 1 / n!, and must not unde
 MAX_TERMS = 3
 
 _ON_NUMBERS = {"add": Op.ADD, "sub": Op.SUB, "mul": Op.MUL, "div": Op.DIV, "sqrt": Op.SQRT, "abs": Op.ABS}
-_ON_NUMBERS |= dict.fromkeys(("where", "either"), Op.SELECT)
+_ON_NUMBERS |= dict.fromkeys(BRANCHES, Op.SELECT)
 
 Terms = list[tuple[int, int]]  # a sum of slots, each times a number
 
@@ -47,7 +48,14 @@ def translate(recording: Recording, states: int, order: int) -> Code:
     for node in recording.checks:
         if node not in needed and node in writer.terms:
             writer.emit(Op.PROBE, 0, writer.slot(node))
-    return Code(writer.instructions, writer.contents, len(recording.is_series) - states, writer.functions, outputs)
+    instructions = _without_unread_roots(writer.instructions, outputs)
+    return Code(instructions, writer.contents, len(recording.is_series) - states, writer.functions, outputs)
+
+
+def _without_unread_roots(instructions: list[tuple[int, ...]], outputs: list[int]) -> list[tuple[int, ...]]:
+    """A root that only divides numbers is not needed itself."""
+    read = {fields[place] for op, *fields in instructions for place in SLOT_FIELDS.get(Op(op), ()) if place}
+    return [each for each in instructions if each[0] != Op.ROOT or each[1] in read or each[1] in outputs]
 
 
 @lru_cache(maxsize=256)
@@ -75,6 +83,7 @@ class _Writer:
         self._constants: dict[float, int] = {}
         self._arguments: dict[Node, int] = {}  # series that are loaded where they are first used
         self._made: dict[tuple[object, ...], int] = {}
+        self._required: dict[int, float] = {}  # the least size that a number is known to have
         for index, series in enumerate(is_series):
             if index < states:
                 self.terms[input_symbol(index)] = [(FIRST_STATE + index, self.number(1))]
@@ -146,7 +155,9 @@ class _Writer:
         return self.terms[node] if node in self.terms else [(ONE, self.numbers[node])]
 
     def _require(self, number: int, least: float = 0.0) -> int:
-        self.emit(Op.REQUIRE, 0, number, self.number(least))
+        if self._required.get(number, -1) < least:
+            self._required[number] = least
+            self.emit(Op.REQUIRE, 0, number, self.number(least))
         return number
 
     def _unchecked(self, op: str, *operands: int) -> int:
@@ -159,7 +170,7 @@ class _Writer:
 
     def _scalar(self, op: str, *operands: int) -> int:
         """An operation on numbers. No infinity or NaN gets lost in it."""
-        if op in ("where", "either", "provided"):
+        if op in (*BRANCHES, "provided"):
             self._require(operands[0])
             return operands[1] if op == "provided" else self._unchecked(op, *operands)
         if op in ("add", "mul"):
@@ -181,8 +192,8 @@ class _Writer:
     def _recur(self, a: int, y0: int, alpha: int, beta: float, divisor: int, forcing: int | None = None) -> Terms:
         scale = self.calculate(Op.DIV, self.number(1), self._require(divisor, ORDINARY))
         weight = self.number(0) if forcing is None else self._require(scale, ORDINARY)
-        numbers = self._row(y0, alpha, self.number(beta), scale, weight)
-        return self._whole(self.make(Op.RECUR, a, ONE if forcing is None else forcing, numbers, 0))
+        numbers = y0, alpha, self.number(beta), scale, weight
+        return self._whole(self.make(Op.RECUR, a, ONE if forcing is None else forcing, *numbers, 0))
 
     def _product(self, a: int, b: int) -> int:
         return self.make(Op.PRODUCT, min(a, b), max(a, b), 0)
@@ -205,6 +216,10 @@ class _Writer:
     def _div(self, a: Node, b: Node) -> Terms:
         if b in self.numbers:
             return [(self.slot(a), self._require(self._scalar("div", self.number(1), self.numbers[b]), ORDINARY))]
+        if a in self.numbers and b.op == "sqrt":
+            (square,) = b.operands
+            y0 = self.calculate(Op.DIV, self.numbers[a], self.calculate(Op.SQRT, self._constant_part(square)))
+            return self._scaled_power(square, self.number(-0.5), y0)
         b0 = self._constant_part(b)
         y0 = self.calculate(Op.DIV, self._constant_part(a), b0)
         return self._recur(self.slot(b), y0, self.number(0), -1, b0, self.slot(a))
@@ -225,14 +240,15 @@ class _Writer:
         p = self.numbers[exponent]
         if exponent.value is None:  # Python multiplies out a whole power, which the recurrence would get wrong
             self._require(self.calculate(Op.SUB, p, self._unchecked("floor", p)), math.ulp(0))
-        return self._scaled_power(a, p, self._scalar("pow", self._constant_part(a), p))
+        return self._scaled_power(a, p, self._require(self._scalar("pow", self._constant_part(a), p), ORDINARY))
 
     def _scaled_power(self, a: Node, exponent: int, y0: int) -> Terms:
         alpha = self.calculate(Op.ADD, exponent, self.number(1))
-        return self._recur(self.slot(a), self._require(y0, ORDINARY), alpha, -1, self._constant_part(a))
+        return self._recur(self.slot(a), y0, alpha, -1, self._constant_part(a))
 
     def _sqrt(self, a: Node) -> Terms:
-        return self._scaled_power(a, self.number(0.5), self.calculate(Op.SQRT, self._constant_part(a)))
+        y0 = self._require(self.calculate(Op.SQRT, self._require(self._constant_part(a), ORDINARY)))
+        return self._whole(self.make(Op.ROOT, self.slot(a), y0, 0))
 
     def _exp(self, a: Node) -> Terms:
         y0 = self._require(self._scalar("exp", self._constant_part(a)), ORDINARY)
@@ -253,7 +269,7 @@ class _Writer:
             terms.append((slot, self.calculate(Op.SELECT, value, *((factor, zero) if first else (zero, factor)))))
         return terms
 
-    _either = _where
+    _either = _rescue = _where
 
     def _provided(self, check: Node, value: Node) -> Terms:
         self.emit(Op.PROBE, 0, self.slot(check))
