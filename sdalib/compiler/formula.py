@@ -158,19 +158,31 @@ def _expansion(series: Series, coefficients: list[Node], positions: dict[int, in
     return Expansion(series.algebra, [positions.get(index) for index in range(len(names))])
 
 
-def formula_of(results: Any, given: Any) -> Formula:
-    """The formula for `compile(results, given)`."""
+def _chosen_nodes(items: Sequence[Any], terms: Any) -> list[list[Node]]:
+    """The coefficients of each series that have the exponents in `terms`."""
+    keys = _elements(terms)
+    if not keys:
+        raise SdaTypeError("terms must be a list of exponents, such as [(1, 0), (0, 2)], and not empty")
+    if not all(isinstance(item, Series) for item in items):
+        raise SdaTypeError("terms chooses coefficients, so every result must be a series or a map")
+    return [[as_node(f._kind.coefficient(f._data, f.algebra._exponents(key))) for key in keys] for f in items]
+
+
+def formula_of(results: Any, given: Any, terms: Any = None) -> Formula:
+    """The formula for `compile(results, given, terms=terms)`."""
     items, shapes = zip(*items_of(results), strict=True)
-    rows = [nodes_of(item) for item in items]
+    rows = [nodes_of(item) for item in items] if terms is None else _chosen_nodes(items, terms)
     nodes = [node for row in rows for node in row]
     arguments, variables = _arguments(given, nodes)
+    if variables and terms is not None:
+        raise SdaValueError("terms chooses coefficients, so the arguments must be symbols, and not variables")
     algebras = [item.algebra if isinstance(item, Series) else None for item in items]
     if foreign := [algebra for algebra in variables if algebra not in algebras]:
         raise SdaValueError(f"the arguments include a variable of {foreign[0]}, but no result is in that algebra")
 
     full_shapes = {
-        shape if algebra is None or algebra in variables else (*shape, algebra.size)
-        for shape, algebra in zip(shapes, algebras, strict=True)
+        shape if algebra is None or algebra in variables else (*shape, len(row))
+        for shape, algebra, row in zip(shapes, algebras, rows, strict=True)
     }
     if len(full_shapes) > 1:
         raise SdaValueError("the results do not form an array: lists or series in them differ in length")

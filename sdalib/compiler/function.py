@@ -3,7 +3,7 @@
 import math
 import numbers
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import cached_property
 from typing import Any
@@ -27,13 +27,16 @@ MIN_TWO_STAGE_SIZE = 1500  # nodes in the coefficients of polynomials
 def compile(
     results: Series | Scalar | Iterable[Any],
     arguments: str | Series | ExpressionLike | Iterable[str | Series | ExpressionLike],
+    *,
+    terms: Iterable[int | Sequence[int]] | None = None,
 ) -> "CompiledFunction":
     """Turn an expression, a series, a map, or a nested list of them into a native function of `arguments`.
 
     `arguments` lists symbols, or their names. A series gives its coefficients, in the order of `algebra.monomials`;
     if variables of its algebra are among the arguments, it gives the value of its polynomial instead.
+    With `terms`, a list of exponents, it gives only those coefficients.
     """
-    return CompiledFunction(formula_of(results, arguments))
+    return CompiledFunction(formula_of(results, arguments, terms))
 
 
 class CompiledFunction:

@@ -26,7 +26,7 @@ from sdalib.maps.components import (
     transform,
     without_parameters,
 )
-from sdalib.series import Algebra, Series, display, matrices
+from sdalib.series import Algebra, Series, calculus, display, matrices
 from sdalib.series.algebra import check_algebra
 from sdalib.series.annotations import ExpressionLike
 from sdalib.series.scalars import as_scalar, expressions, is_scalar, object_array, whole_number
@@ -131,9 +131,9 @@ class TaylorMap:
         """The imaginary parts of the coefficients."""
         return TaylorMap([series.imag for series in self])
 
-    def derivative(self, variable: Variable) -> TaylorMap:
-        """The partial derivative of each component. Its top degree is zero."""
-        return TaylorMap([series.derivative(variable) for series in self])
+    def derivative(self, variable: Variable | ExpressionLike) -> TaylorMap:
+        """The partial derivative of each component by a variable, with a top degree of zero, or by a symbol."""
+        return TaylorMap(calculus.derivative_by(self._components, variable))
 
     def homogeneous(self, degree: int) -> TaylorMap:
         """The terms of exactly `degree`."""

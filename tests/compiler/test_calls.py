@@ -205,3 +205,25 @@ def test_a_short_formula_on_contiguous_constant_and_strided_arguments(count, ste
     if count:
         with pytest.warns(sda.DomainWarning, match=f"1 of {count} points"):
             native(second, first - 1, 0.5)
+
+
+def test_chosen_terms():
+    a, b = sda.symbols("a b")
+    u, v, k = sda.Algebra("u v", order=3, parameters="k").variables
+    f = sda.exp(a * u + v) + b * u**3 + a * k * v
+    chosen = sda.compile([f, 2.5 * v], [a], terms=np.array([(2, 1, 0), (0, 1, 1), (0, 1, 0), (0, 0, 1)]))
+    np.testing.assert_allclose(chosen([4, 2]), [[[a * a / 2, a, 1, 0], [0, 0, 2.5, 0]] for a in (4, 2)], rtol=1e-15)
+    (t,) = sda.Algebra(1, order=4).variables
+    np.testing.assert_allclose(sda.compile(1 / (a - t), "a", terms=range(3, 5))(2), [1 / 16, 1 / 32], rtol=1e-15)
+    for results, arguments, terms, message in [
+        (f, [a], [(3, 0, 0)], "depend on b"),
+        (f, [a, b], [(4, 0, 0)], "beyond the order"),
+        (f, [a, b], [(0, 0, 2)], "beyond the order"),
+        (f, [a, b], (1, 0, 0), "needs 3 exponents"),
+        (f, [a, b], [], "not empty"),
+        (f, [a, b], {(1, 0, 0)}, "a list"),
+        (f, [a, b, u, v, k], [(1, 0, 0)], "not variables"),
+        ([f, a], [a, b], [(1, 0, 0)], "every result"),
+    ]:
+        with pytest.raises(sda.SdaError, match=message):
+            sda.compile(results, arguments, terms=terms)
