@@ -1,11 +1,13 @@
 """Collective operations that cannot deadlock: an error on one rank is raised on all."""
 
+import math
 import os
 import pickle
 import sys
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,15 @@ from sdalib import SdaError
 from sdalib.plugin import SdaTypeError, SdaValueError
 from sdalib_fmm.runtime.progress import phase
 from sdalib_fmm.runtime.workers import available_threads
+
+# That a rank sends, or receives, in one exchange. Before MPI 4, as in Open MPI 5, counts and offsets have 32 bits.
+MOST_BYTES = 2**30
+
+
+def fair_threads(own: set[int], everyone: Sequence[set[int]]) -> int:
+    """A rank's share of its processors, given those of each rank on the node. Each is split among its users."""
+    users = Counter(processor for theirs in everyone for processor in theirs)
+    return max(1, int(sum(Fraction(1, users[processor]) for processor in own)))
 
 
 class Team:
@@ -30,7 +41,8 @@ class Team:
         self._comm, self.rank, self.size, self._all_know = comm, comm.Get_rank(), comm.Get_size(), False
         self.bytes_sent: Counter[str] = Counter()  # to other ranks, by purpose
         node = comm.Split_type(self._mpi.COMM_TYPE_SHARED)
-        self.threads = max(1, min(available_threads(), (os.cpu_count() or 1) // node.Get_size()))
+        own = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(available_threads()))
+        self.threads = min(fair_threads(own, node.allgather(own)), available_threads())
         node.Free()
 
     @contextmanager
@@ -83,16 +95,35 @@ class Team:
     def deal(self, rows: np.ndarray, sent: np.ndarray, received: np.ndarray, purpose: str) -> np.ndarray:
         """Send each rank its count of consecutive rows. Gives the rows that arrive, by rank."""
         with phase("communication"):
-            width, result = int(np.prod(rows.shape[1:])), np.empty((received.sum(), *rows.shape[1:]))
-            self.bytes_sent[purpose] += 8 * width * int(sent.sum() - sent[self.rank])
-            self._roll_call()
-            self._comm.Alltoallv([rows, sent * width], [result, received * width])
+            width, result = math.prod(rows.shape[1:]), np.empty((received.sum(), *rows.shape[1:]), rows.dtype)
+            self.bytes_sent[purpose] += rows.itemsize * width * int(sent.sum() - sent[self.rank])
+            outgoing, incoming = rows.reshape(-1), result.reshape(-1)
+            sent, received = sent * width, received * width
+            largest = np.max(self.gather((max(rows.nbytes, result.nbytes), max(sent.max(), received.max()))), axis=0)
+            if largest[0] <= MOST_BYTES:
+                self._comm.Alltoallv([outgoing, sent], [incoming, received])
+            else:
+                parts = np.split(outgoing, np.cumsum(sent)[:-1]), np.split(incoming, np.cumsum(received)[:-1])
+                step = max(MOST_BYTES // (rows.itemsize * self.size), 1)
+                for start in range(0, largest[1], step):
+                    self._deal_pieces(*([part[start : start + step] for part in side] for side in parts))
             return result
+
+    def _deal_pieces(self, outgoing: list[np.ndarray], incoming: list[np.ndarray]) -> None:
+        """Send each rank its piece, and fill the piece from each."""
+        sent, received = ([len(piece) for piece in side] for side in (outgoing, incoming))
+        leaving, arrived = np.concatenate(outgoing), np.empty(sum(received), incoming[0].dtype)
+        self._roll_call()
+        self._comm.Alltoallv([leaving, sent], [arrived, received])
+        for piece, values in zip(incoming, np.split(arrived, np.cumsum(received)[:-1]), strict=True):
+            piece[:] = values
 
     def swap(self, parcels: Sequence[Any], purpose: str) -> list[Any]:
         """Send each rank its parcel. Gives the parcel from each rank."""
         with phase("communication"):
             packed = [pickle.dumps(parcel, pickle.HIGHEST_PROTOCOL) for parcel in parcels]
-            self.bytes_sent[purpose] += sum(map(len, packed)) - len(packed[self.rank])
+            sent = [len(parcel) for parcel in packed]
             self._roll_call()
-            return [pickle.loads(parcel) for parcel in self._comm.alltoall(packed)]
+            received = np.array(self._comm.alltoall(sent))
+            arrived = self.deal(np.frombuffer(b"".join(packed), np.uint8), np.array(sent), received, purpose)
+            return [pickle.loads(parcel.data) for parcel in np.split(arrived, np.cumsum(received)[:-1])]

@@ -1,6 +1,8 @@
 """Run by test_ranks.py under mpiexec. Every rank makes the same particles and takes its share of them."""
 
+import pickle
 import warnings
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ from mpi4py import MPI
 
 import sdalib as sda
 import sdalib_fmm as fmm
+from sdalib_fmm.mpi import team
 
 comm = MPI.COMM_WORLD
 warnings.simplefilter("error")
@@ -56,6 +59,36 @@ mine, momenta = share(5000, 0), np.outer(np.resize([5, 50], 5000), [0, 0, 1])
 exact = fmm.space_charge(positions, charges, momenta, bins=2, tol=1e-6, threads=1)
 fields = fmm.space_charge(positions[mine], charges[mine], momenta[mine], bins=2, comm=comm)
 assert comm.allreduce(((fields.magnetic - exact.magnetic[mine]) ** 2).sum()) < 4e-12 * (exact.magnetic**2).sum()
+
+# A solver moves, with new lengths of softening.
+(points, masses), mine = cloud(3000), share(3000, None)
+solver = fmm.Solver(points[mine], periodic=2, softening=0.01, field=True, leaf_size=30, comm=comm)
+solver.move(1.1 * points[mine], softening=lengths[2000:][mine])
+exact = fmm.direct(1.1 * points, masses, periodic=2, softening=lengths[2000:], field=True, threads=1).field
+assert comm.allreduce(((solver.evaluate(masses[mine]).field - exact[mine]) ** 2).sum()) < 1e-12 * (exact**2).sum()
+
+
+class NarrowCounts(MPI.Intracomm):
+    """A library whose counts and offsets end at 20,000 bytes, as some end at 2^31 items."""
+
+    def Alltoallv(self, outgoing, incoming):
+        assert max(outgoing[0].nbytes, incoming[0].nbytes) <= 20_000
+        super().Alltoallv(outgoing, incoming)
+
+    def alltoall(self, parcels):
+        assert len(pickle.dumps(parcels)) <= 20_000
+        return super().alltoall(parcels)
+
+
+mine = share(5000, 1)
+at_once = fmm.evaluate(positions[mine], charges[mine], field=True, leaf_size=30, comm=comm)
+with mock.patch.object(team, "MOST_BYTES", 20_000):
+    in_pieces = fmm.evaluate(positions[mine], charges[mine], field=True, leaf_size=30, comm=NarrowCounts(comm))
+np.testing.assert_array_equal(in_pieces.field, at_once.field)
+
+# Ranks that share 8 of a node's 64 processors divide those 8.
+with mock.patch("os.sched_getaffinity", lambda _: set(range(8)), create=True), mock.patch("os.cpu_count", lambda: 64):
+    assert team.Team(comm).threads == 8 // comm.size
 
 # With a constant kernel, each target sees each source once.
 mine = share(5000, None)

@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from sdalib_fmm.mpi.team import fair_threads
+
 HERE = Path(__file__).parent
 
 
@@ -27,6 +29,11 @@ def run_ranks(ranks, script, *arguments):
 @pytest.mark.parametrize("ranks", [1, 2, 3, 4])
 def test_ranks(ranks):
     assert run_ranks(ranks, HERE / "rank_checks.py") == f"{ranks} ranks finished\n"
+
+
+def test_ranks_divide_the_processors_that_they_share():
+    sockets = [set(range(6))] * 3 + [set(range(6, 12)), {12}, {12}]
+    assert [fair_threads(own, sockets) for own in sockets] == [2, 2, 2, 6, 1, 1]
 
 
 def test_the_example():
