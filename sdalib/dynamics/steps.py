@@ -53,7 +53,7 @@ class Table:
         self.fixed = [value for step in firsts for value in (step.function, *fixed_values(step.layout))]
         self.series = [leaf for step in self.steps for leaf in step.leaves if type(leaf) is Series]
         self.has_symbols = any(map(is_expression, self.fixed)) or any(series.is_symbolic for series in self.series)
-        self.is_real = all(map(is_plain_series, self.series)) and not any(isinstance(x, complex) for x in self.fixed)
+        self.is_real = all(map(is_plain_series, self.series))
 
     def describe(self, index: int) -> str:
         """The step at an index, which counts on through the repetitions, for a message."""

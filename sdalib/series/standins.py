@@ -7,8 +7,6 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from sdalib.graph.nodes import Node
-
 
 def _operator(name: str, reflected: bool = False) -> Any:
     def method(self: "StandIn", other: Any) -> Any:
@@ -24,11 +22,14 @@ def _refusal(what: str) -> Any:
 
 
 class StandIn:
-    """`node` in the trace of `tracer`, posing as an instance of `kind`. It `varies` if it depends on a series."""
+    """`node` in the trace of `tracer`, posing as an instance of `kind`. It `varies` if it depends on a series.
+
+    A complex one has a pair of real stand-ins for its node.
+    """
 
     __slots__ = ("_node", "_tracer", "_class", "_varies", "_nonzero")
 
-    def __init__(self, node: Node, tracer: Any, kind: type, varies: bool, nonzero: bool = False) -> None:
+    def __init__(self, node: Any, tracer: Any, kind: type, varies: bool, nonzero: bool = False) -> None:
         self._node, self._tracer, self._class, self._varies, self._nonzero = node, tracer, kind, varies, nonzero
 
     @property  # type: ignore[misc]

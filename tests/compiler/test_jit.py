@@ -99,6 +99,9 @@ def test_every_function_is_native(name):
         lambda a, b, k: sda.where(a, b, math.nan) + sda.where(b, 1, a * k) + sda.where(k, a, b),
         lambda a, b, k: np.sum(np.sin(np.array([a, b]) * k) @ np.array([[1.0, 2], [3, 4]])) + np.float64(2) * np.exp(a),
         lambda a, b, k: a * k if isinstance(k, float) and isinstance(a, sda.Series) else b,
+        lambda a, b, k: sum(c * (a + 1j * b) ** n for n, c in enumerate([k, 2j, 0.5 - 1j, 3])).real,
+        lambda a, b, k: np.imag(np.conj(a - 2j) / (b + k * 1j) * np.exp(1j * k) + (a * 1j + b) ** -2.0 / a),
+        lambda a, b, k: abs(sda.exp(a * (1 + 2j)) - b) + (a + 1j).imag / (k + 1j).real,
         lambda a, b, k: x * a + a.algebra.constant(2) / b + (y + k),
     ],
 )

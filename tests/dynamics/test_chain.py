@@ -89,6 +89,17 @@ def test_points_agree_with_a_loop(count, target, monkeypatch):
     assert_allclose(sda.Chain(steps)(points, repeat=3), expected, atol=1e-15)
 
 
+def test_a_multipole_in_complex_numbers():
+    def complex_kick(z, knl, phase):
+        field = phase * sum(k * (z[0] + 1j * z[2]) ** n / math.factorial(n) for n, k in enumerate(knl))
+        return [z[0], z[1] - field.real, z[2], z[3] + field.imag, z[4]]
+
+    knl, points = [0.01, 0.3, 0.0, 6.0], np.random.default_rng(0).normal(0, 0.1, (9, 5))
+    chain = sda.Chain([(complex_kick, knl, 1 + 0j)])
+    assert_same(chain(VARIABLES), kick(VARIABLES, knl))
+    assert_allclose(chain(points), np.transpose(kick(points.T, knl)), rtol=1e-13)
+
+
 def test_the_ring_of_ptc(own_data):
     ring = json.loads((own_data / "ring_a.json").read_text(encoding="utf-8"))
     m = sda.Chain([(drift, e["length"]) if e["type"] == "drift" else (kick, e["knl"]) for e in ring["elements"]])(

@@ -14,7 +14,7 @@ from sdalib.series.standins import StandIn
 Layout = Any
 MAX_ARRAY_LEAVES = 1000
 _LEAVES = (float, np.float64, Series)
-_COMPARED_BY_VALUE = (int, bool, str, type(None), float, np.float64, Fraction, Algebra, np.int64, np.bool)
+_COMPARED_BY_VALUE = (int, bool, str, type(None), float, np.float64, complex, Fraction, Algebra, np.int64, np.bool)
 
 
 class Fixed:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
+from sdalib.compiler.tracing.complex_pairs import ON_PAIRS, Pair
 from sdalib.graph.nodes import Node, constant, symbol
 from sdalib.series import Algebra, Series, ufuncs
 from sdalib.series.dispatch import FUNCTIONS
@@ -46,6 +47,22 @@ def input_symbol(index: int) -> Node:
 def is_plain_series(value: Any) -> bool:
     """Whether `value` is a series of real floats, the only kind that native steps carry."""
     return type(value) is Series and type(value._data) is np.ndarray and value._data.dtype is REAL
+
+
+def _varies(value: Any) -> bool:
+    return value._varies if type(value) is StandIn else type(value) is Series
+
+
+def _is_complex(value: Any) -> bool:
+    return type(value._node) is tuple if type(value) is StandIn else isinstance(value, complex)
+
+
+def _as_pair(value: Any) -> Pair:
+    if type(value) is StandIn:
+        return value._node if _is_complex(value) else (value, 0.0)
+    if isinstance(value, complex):
+        return float(value.real), float(value.imag)
+    return float(value) if isinstance(value, int | np.integer) and abs(int(value)) < _EXACT else value, 0.0
 
 
 class Tracer:
@@ -89,8 +106,10 @@ class Tracer:
     def apply(self, name: str, operands: Sequence[Any]) -> Any:
         """An operator, or one of FUNCTIONS, of which some operand is a stand-in."""
         kinds = [operand.__class__ for operand in operands]
+        if any(map(_is_complex, operands)):
+            return self._apply_to_pairs(name, operands, kinds)
         kind = Series if Series in kinds else np.float64 if np.float64 in kinds and name in _ARITHMETIC else float
-        varies = any(each._varies if type(each) is StandIn else type(each) is Series for each in operands)
+        varies = any(map(_varies, operands))
         is_fixed = [
             name == "pow" and place == 1 or (name not in _ARITHMETIC and type(x) is int)
             for place, x in enumerate(operands)
@@ -112,6 +131,19 @@ class Tracer:
             self._checks[node] = None
         return StandIn(node, self, kind, varies and node.value is None)
 
+    def _apply_to_pairs(self, name: str, operands: Sequence[Any], kinds: list[type]) -> Any:
+        result = ON_PAIRS[name](*map(_as_pair, operands)) if name in ON_PAIRS else None
+        if result is None:
+            self.refuse(f"it takes {name} of complex numbers")
+        if type(result) is not tuple:
+            return result
+        is_numpy = name in _ARITHMETIC and (np.float64 in kinds or np.complex128 in kinds)
+        kind, part = (
+            (Series, Series) if Series in kinds else (np.complex128, np.float64) if is_numpy else (complex, float)
+        )
+        parts = tuple(StandIn(self._node(each), self, part, _varies(each)) for each in result)
+        return StandIn(parts, self, kind, any(map(_varies, parts)))
+
     def apply_ufunc(self, ufunc: np.ufunc, method: str, inputs: Sequence[Any], options: dict[str, Any]) -> Any:
         """One of NumPy's functions, by its loop over objects."""
         wrapped = tuple(np.array([each]).reshape(()) if type(each) is StandIn else each for each in inputs)
@@ -121,6 +153,10 @@ class Tracer:
         """What a stand-in has besides its operators."""
         if name in ("algebra", "_algebra") and owner._class is Series:
             return self.algebra
+        if name in ("real", "imag", "conjugate") and _is_complex(owner):
+            real, imaginary = owner._node
+            conjugate = StandIn((real, -imaginary), self, owner._class, owner._varies)
+            return real if name == "real" else imaginary if name == "imag" else lambda: conjugate
         if name in ("real", "imag", "conjugate"):
             return owner if name == "real" else owner * 0 if name == "imag" else lambda: owner
         if name in ufuncs.OVERRIDES:  # NumPy calls these methods on the elements of an array
@@ -139,6 +175,8 @@ class Tracer:
             if operand._tracer is not self:
                 operand._tracer.refusal = "it calls a function that is traced apart"
                 self.refuse("it uses a value from another trace")
+            if _is_complex(operand):
+                self.refuse("its result is complex")
             return operand._node
         if type(operand) is Series:
             if not is_plain_series(operand) or operand._algebra != self.algebra:

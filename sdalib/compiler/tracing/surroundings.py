@@ -9,8 +9,9 @@ import enum
 import functools
 import numbers
 import operator
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
+from itertools import chain
 from types import CellType, CodeType, FunctionType, MemberDescriptorType, MethodType, ModuleType, SimpleNamespace
 from typing import Any, NamedTuple
 
@@ -31,6 +32,7 @@ _CONTAINERS = (tuple, frozenset, list, set, dict, np.ndarray)
 _HEAP_TYPE, _IMMUTABLE_TYPE = 1 << 9, 1 << 8  # flags of a class
 LEAK = "a stand-in"  # the obstacle after a traced function has stored one
 _ABSENT: Any = object()
+_CONTENT = operator.attrgetter("cell_contents")
 
 
 class _Names(NamedTuple):
@@ -76,6 +78,10 @@ def _refill(target: Any, old: Sequence[Any]) -> None:
         target.update(zip(old, old[len(old) // 2 :], strict=False) if isinstance(target, dict) else old)
 
 
+def _are_same(now: Iterable[Any], before: Iterable[Any]) -> bool:
+    return all(map(operator.is_, now, before))
+
+
 class _Watch(NamedTuple):
     """A mutable thing: how to read it, what that gave, and how to put that back."""
 
@@ -87,7 +93,7 @@ class _Watch(NamedTuple):
         now = self.read()
         if type(now) is bytes:
             return now == self.before
-        return len(now) == len(self.before) and all(map(operator.is_, now, self.before))
+        return len(now) == len(self.before) and _are_same(now, self.before)
 
 
 class Surroundings:
@@ -97,17 +103,26 @@ class Surroundings:
         self.obstacle, self.size = "", 0
         self._bindings: list[tuple[Any, str, Any]] = []  # (namespace, name, value)
         self._watches: list[_Watch] = []
+        # `hold` looks at cells, and at the live views of containers, in bulk; and at the other watches one by one.
+        self._cells: list[CellType] = []
+        self._views: list[Any] = []
+        self._singles: list[_Watch] = []
         self._names: set[str] = set()
-        self._namespaces: list[tuple[Any, set[str]]] = []  # of which only the attributes in `_names` can be reached
+        self._namespaces: list[tuple[Any, set[str], bool]] = []  # only the attributes in `_names` can be reached
         self._seen: dict[Any, Any] = {}
         self._pending = list(roots)
         while self._pending:
             while self._pending:
                 self._visit(self._pending.pop())
-            for namespace, followed in self._namespaces:
+            for namespace, followed, is_watched in self._namespaces:
                 for name in self._names.intersection(namespace) - followed:
                     followed.add(name)
-                    self._bind(namespace, name)
+                    if is_watched:
+                        self._pending.append(namespace[name])
+                    else:
+                        self._bind(namespace, name)
+        self._contents, self._lengths = list(map(_CONTENT, self._cells)), list(map(len, self._views))
+        self._items = list(chain.from_iterable(self._views))
         if impure := self._names & _IMPURE_NAMES:
             self._stop_at(min(impure))
 
@@ -116,7 +131,15 @@ class Surroundings:
         for namespace, name, value in self._bindings:
             if namespace.get(name, _ABSENT) is not value:
                 return False
-        return not self._watches or all(map(_Watch.holds, self._watches))
+        try:
+            return not self._watches or (
+                _are_same(map(_CONTENT, self._cells), self._contents)
+                and list(map(len, self._views)) == self._lengths
+                and _are_same(chain.from_iterable(self._views), self._items)
+                and all(map(_Watch.holds, self._singles))
+            )
+        except ValueError:  # a cell has been emptied
+            return False
 
     def restore(self) -> None:
         """Put everything back as it was."""
@@ -136,9 +159,17 @@ class Surroundings:
             self._bindings.append((namespace, name, value))
             self._pending += [] if value is _ABSENT else [value]
 
-    def _watch(self, read: Callable[[], Sequence[Any]], write: Callable[[Any], Any], follow: bool = True) -> None:
+    def _watch_items(self, value: Any, write: Callable[[Any], Any] | None = None, follow: bool = True) -> None:
+        views = (value, value.values()) if isinstance(value, Mapping) else (value,)
+        self._views += views
+        self._watch(lambda: list(chain(*views)), write or functools.partial(_refill, value), follow, in_bulk=True)
+
+    def _watch(
+        self, read: Callable[[], Sequence[Any]], write: Callable[[Any], Any], follow: bool = True, in_bulk: bool = False
+    ) -> None:
         before = read()
         self._watches.append(_Watch(read, before, write))
+        self._singles += [] if in_bulk else self._watches[-1:]
         self.size += len(before) // 64 if type(before) is bytes else len(before)
         self._pending += [each for each in before if each is not _ABSENT] if follow else []
 
@@ -153,7 +184,7 @@ class Surroundings:
             self._visit_function(value)
         elif isinstance(value, ModuleType):
             if not _is_pure(value.__name__):
-                self._namespaces.append((vars(value), set()))
+                self._namespaces.append((vars(value), set(), False))
         elif isinstance(value, type):
             self._visit_class(value)
         elif isinstance(value, MethodType):
@@ -185,7 +216,8 @@ class Surroundings:
             if not _is_pure(name):
                 self._stop_at(f"import {name}")
         for cell in function.__closure__ or ():
-            self._watch(functools.partial(_content, cell), functools.partial(_refill, cell))
+            self._cells += [cell] * (is_full := bool(_content(cell)))
+            self._watch(functools.partial(_content, cell), functools.partial(_refill, cell), in_bulk=is_full)
         self._pending += function.__defaults__, function.__kwdefaults__
         if vars(function):
             self._visit_attributes(vars(function))
@@ -217,16 +249,14 @@ class Surroundings:
                 if members.get(name, _ABSENT) is not value:
                     setattr(kind, name, value)
 
-        self._watch(lambda: [*members, *members.values()], write, follow=False)
-        self._namespaces.append((members, set()))
+        self._watch_items(members, write, follow=False)
+        self._namespaces.append((members, set(), True))
 
     def _visit_container(self, value: Any) -> None:
         if isinstance(value, tuple | frozenset):
             self._pending += value
-        elif isinstance(value, list | set):
-            self._watch(lambda: list(value), functools.partial(_refill, value))
-        elif isinstance(value, dict):
-            self._watch(lambda: [*value, *value.values()], functools.partial(_refill, value))
+        elif isinstance(value, list | set | dict):
+            self._watch_items(value)
         elif isinstance(value, np.ndarray) and value.dtype == object:
             self._watch(
                 lambda: list(value.flat), lambda old: np.copyto(value, np.fromiter(old, object).reshape(value.shape))
@@ -237,8 +267,8 @@ class Surroundings:
             )
 
     def _visit_attributes(self, attributes: dict[str, Any]) -> None:
-        self._watch(lambda: [*attributes, *attributes.values()], functools.partial(_refill, attributes), follow=False)
-        self._namespaces.append((attributes, set()))
+        self._watch_items(attributes, follow=False)
+        self._namespaces.append((attributes, set(), True))
 
     def _visit_object(self, value: Any) -> None:
         kind = type(value)
