@@ -17,6 +17,7 @@ SPELLINGS = {
     "nmacro": ("weighting", "weight", "weights", "n_macro", "macroweight", "macro_weight", "multiplicity", "w"),
     "mass": ("m", "masses"),
     **{f"GB{axis}": (f"bg{axis}", f"betagamma_{axis}", f"beta_gamma_{axis}") for axis in "xyz"},
+    **dict.fromkeys(("G", "Bx", "By", "Bz"), ()),  # γ and β, in a table of GPT
     "t": ("time", "times"),
     "softening": ("h",),
 }
@@ -47,8 +48,9 @@ def from_columns(
         if heading.casefold() in (name.casefold(), *SPELLINGS[name])
     }
     unit_of = dict.fromkeys(SPELLINGS, "") | dict(stated)
-    has_momenta = all(f"GB{axis}" in columns for axis in "xyz")
-    if has_momenta and "nmacro" in map(str.casefold, headings) and not any(unit_of.values()):  # GPT, which is in SI.
+    from_gpt = "nmacro" in map(str.casefold, headings)
+    momenta, momentum_columns = _momenta(columns, from_gpt)
+    if momenta is not None and from_gpt and not any(unit_of.values()):  # GPT is in SI.
         unit_of |= {"x": "m", "q": "C", "mass": "kg"}
     length_unit = next((unit_of[axis] for axis in "xyz" if unit_of[axis]), "")
     mixed = len({unit_of[axis] for axis in "xyz"} - {""}) > 1
@@ -63,7 +65,7 @@ def from_columns(
         if charges is None:
             raise SdaValueError(f"{source} has the imaginary parts of charges, but no column q_re")
         charges = charges + 1j * columns["q_im"]
-    gravitating = charges is None and masses is not None and not has_momenta
+    gravitating = charges is None and masses is not None and momenta is None
     if weights is not None:
         heading = next((heading for heading, name in spelt.items() if name == "nmacro"), "nmacro")
         if unit_of["nmacro"] not in ("", "1") and (charges is not None or gravitating):
@@ -79,7 +81,8 @@ def from_columns(
         unit_of["softening"] in ("", length_unit)
         or all(units.is_known(unit, units.metres) for unit in (unit_of["softening"], length_unit))
     )
-    idle = {"t": not has_times, "softening": not has_softening} | {f"GB{axis}": not has_momenta for axis in "xyz"}
+    idle = {"t": not has_times, "softening": not has_softening}
+    idle |= {name: name not in momentum_columns for name in SPELLINGS if name[0] in "GB"}
     if unused := [each for each in headings if each and (each not in spelt or idle.get(spelt[each]))]:
         shown = [name[:20] for name in unused[:_SHOWN_NAMES]] + ["..."] * (len(unused) > _SHOWN_NAMES)
         notes.append(f"not used: {', '.join(shown)}")
@@ -93,11 +96,20 @@ def from_columns(
         masses=None if masses is None else masses.copy(),
         mass_unit=unit_of["mass"],
         gravitating=gravitating,
-        momenta=np.column_stack([columns[f"GB{axis}"] for axis in "xyz"]) if has_momenta else None,
+        momenta=momenta,
         times=columns["t"] * units.seconds(unit_of["t"] or "s", source) if has_times else None,
         softening=length("softening").copy() if has_softening else None,
         _shares=weights if charges is None else None,
     )
+
+
+def _momenta(columns: Mapping[str, NDArray[Any]], from_gpt: bool) -> tuple[NDArray[np.float64] | None, list[str]]:
+    """βγ and the columns that give it. Outside GPT, Bx would be a magnetic field."""
+    if set(names := ["GBx", "GBy", "GBz"]) <= set(columns):
+        return np.column_stack([columns[name] for name in names]), names
+    if from_gpt and set(names := ["G", "Bx", "By", "Bz"]) <= set(columns):
+        return np.column_stack([columns["G"] * columns[name] for name in names[1:]]), names
+    return None, []
 
 
 def in_order(values: NDArray[np.float64]) -> dict[str, NDArray[np.float64]]:

@@ -11,6 +11,7 @@ from sdalib_fmm.files.columns import CHARGE_COLUMNS, SPELLINGS, from_columns, sp
 from sdalib_fmm.files.particles import Particles
 
 _WORDS = re.compile(r"^[^#%!/\n]*[A-Za-z]{2}", re.M)  # outside comments
+_COUNT = re.compile(r"\s*\d+[ \t]*\n")
 
 
 def recognises(file: InputFile) -> bool:
@@ -30,16 +31,25 @@ def read(file: InputFile) -> Particles:
         notes.append(f"only positions and charges are read, because of {error}")
     if (spellings := spellings_among(table.headings)) is not SPELLINGS:
         table = _table(file, table.names, spellings)
-    whole = (table.values == np.round(table.values)).all(axis=0)
-    if not table.headings and len(whole) == 4 and whole[0] and not whole[1:].any():
-        notes.append("no header, so the first column is taken as x, although it holds whole numbers")
-    elif not table.headings and _WORDS.search(file.text, 0, 4096):
-        notes.append(f"no header, so words are passed over and the numbers taken as {', '.join(table.names)}")
+    if not table.headings:
+        notes += _doubts(file, table)
     columns, stated = (
         dict(zip(table.names, table.values.T, strict=True)),
         dict(zip(table.names, table.units, strict=True)),
     )
     return from_columns(file.name, columns, stated, table.headings)._noting(*notes)
+
+
+def _doubts(file: InputFile, table: Table) -> list[str]:
+    """A note if a table with no header shows signs of another layout than x, y, z and q."""
+    if _WORDS.search(file.text, 0, 4096):
+        return [f"no header, so words are passed over and the numbers taken as {', '.join(table.names)}"]
+    if len(table.names) < 4 or not len(table.values):
+        return []
+    whole = (table.values == np.round(table.values)).all(axis=0)
+    if whole[0] and (not whole[1:].any() or (not whole.all() and table.values[:, 0].min() > 0)):
+        return ["no header, so the first column is taken as x, although it holds whole numbers"]
+    return ["no header under the count, so the numbers are taken as x, y, z, q"] * bool(_COUNT.match(file.text))
 
 
 def _table(file: InputFile, names: Iterable[str], spellings: Mapping[str, Sequence[str]]) -> Table:

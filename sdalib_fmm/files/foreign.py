@@ -1,5 +1,6 @@
 """Formats that are not read. They are refused by name, since most of the text ones would pass for a table."""
 
+import os
 import re
 
 from sdalib.plugin import InputFile, SdaValueError
@@ -57,9 +58,20 @@ _TEXT = [
     ),
     ("an XSF file", r"^[ \t]*PRIM(?:VEC|COORD)\b|\A(?:#.*\n|\s)*+ATOMS *\n *\d+ ", _AS_XYZ),
     ("a Turbomole coord file", r"^\$coord\b", _AS_XYZ),
+    ("a CHARMM coordinate file", r"\A(?:\*.*\n)+ *\d+(?: +EXT)? *\n *\d+ +\d+ +[A-Z]", _AS_PQR),
+    ("an Amber restart file", r"\A.*[A-Za-z].*\n +\d+(?: +\S+)? *\n(?:[ \d-]{4}\.\d{7}){6}\n", _AS_PQR),
+    ("a geometry of FHI-aims", r"^[ \t]*atom(?:_frac)?(?:[ \t]+-?\d*\.\d*){3}[ \t]+[A-Z]", _AS_XYZ),
+    ("an input file of Gaussian", r"\A(?:%.*\n)*#.*\n\n.+\n\n *-?\d +\d *\n", _AS_XYZ),
     ("an OFF mesh", r"\A[CN]?OFF\s", _AS_TABLE),
     ("a PCD point cloud", r"^FIELDS .*\nSIZE ", _AS_TABLE),
 ]
+# Four bare columns that are not x, y, z and q. Only the name of the file tells.
+_SUFFIXES = {
+    ".pc": "a point-charge file of ORCA, with the columns q x y z",
+    ".xyzr": "an XYZR file of MSMS, with the columns x y z radius",
+}
+_FOUR_BARE_COLUMNS = re.compile(rf"\s*(?:\d+\s*\n)?(?:{_NUMBER}(?!\S)){{4}}[ \t]*(?:\n|$)")
+_GPT_OUTPUT = re.compile(rf"^[ \t]*(?:time|position){_NUMBER}[ \t]*\n.*\bx\b.*\by\b", re.M)
 
 
 def refuse_binary(file: InputFile) -> None:
@@ -76,3 +88,7 @@ def refuse_text(file: InputFile) -> None:
     for name, pattern, advice in _TEXT:
         if re.search(pattern, file.text[:8192], re.M):
             raise SdaValueError(f"{file.name} looks like {name}, which is not read; {advice}, or name its --format")
+    if (name := _SUFFIXES.get(os.path.splitext(file.name)[1].lower())) and _FOUR_BARE_COLUMNS.match(file.text, 0, 4096):
+        raise SdaValueError(f"{file.name} looks like {name}; add a header that names them, or name its --format")
+    if (first := _GPT_OUTPUT.search(file.text, 0, 8192)) and _GPT_OUTPUT.search(file.text, first.end()):
+        raise SdaValueError(f"{file.name} holds GPT's output for several times or screens; keep one in the file")

@@ -39,6 +39,8 @@ def _are_pdb(atoms: list[str]) -> bool:
     endings = [match.groups() for match in map(_PDB_ENDING.search, atoms) if match]
     if len(endings) < len(atoms):
         return False
+    if all(_PDB_ATOM.fullmatch(atom) and atom[76:78].strip().isalpha() for atom in atoms):  # PDB's column of elements
+        return True
     occupancies, factors = np.array(endings, float).T
     unlike = len({atom[6:].split()[1] for atom in atoms if len(atom.split()) > 3}) > 1
     return bool(factors.max() > _LARGEST_RADIUS or (unlike and np.median(occupancies) == 1))

@@ -35,7 +35,8 @@ def recognises(file: InputFile) -> bool:
     if label[0].isalpha():
         return True
     is_element = label.isdecimal() and len(label) < 4 and int(label) <= _LAST_ELEMENT
-    return is_element and (file.name.lower().endswith("xyz") or re.search("[.,]", coordinates) is not None)
+    titled = re.search("[A-Za-z]{2}", title) is not None and file.text.strip().count("\n") == int(count) + 1
+    return is_element and (titled or file.name.lower().endswith("xyz") or re.search("[.,]", coordinates) is not None)
 
 
 def read(file: InputFile, iteration: int | None = None) -> Particles:

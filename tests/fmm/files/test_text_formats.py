@@ -53,7 +53,9 @@ def test_columns_that_are_not_used_are_named(read):
     labelled = read("x,y,z,q,t\n0,0,0,2,noon\n")
     assert labelled.charges.tolist() == [2] and "'noon' is not a number" in labelled.notes[-1]
     assert "taken as x, y, z, q" in read("Stars\n0.5 0.5 0.5 1\n").notes[0]
-    assert "whole numbers" in read("1 0.5 0.5 0.5\n2 1.5 0.5 0.5\n").notes[0]
+    assert "whole numbers" in read("8 0.0 0.5 0.5\n1 0.0 0.5 1.5\n").notes[0]
+    assert "taken as x, y, z, q" in read("1\n-0.5 0.5 0.5 0.5\n").notes[0]
+    assert read("2\nhydrogen\n1 0 0 0\n1 0 0 1\n").format == "xyz"
 
 
 def test_masses_stand_for_charges_unless_there_are_any(read):
@@ -78,6 +80,12 @@ def test_a_screen_of_gpt_is_drifted_to_one_time(read):
     assert read(GPT.replace("0.001 0.0 1.0", "0.001 0.0 1.001")).positions[:, 2].tolist() == [1, 1.001]
     with pytest.warns(UserWarning, match="flat disc"):
         assert "flat disc" in read("x y z t q\n0 0 1 0 1\n1 0 1 1e-12 1\n").notes[-1]
+
+
+def test_velocities_of_gpt_are_no_magnetic_field(read):
+    table = "time 1e-9\nx y z G Bx By Bz q nmacro\n0 0 1 1.25 0 0 0.6 -1.6e-19 1000\n"
+    assert (read(table).momenta.tolist(), read(table).charge_unit) == ([[0, 0, 0.75]], "C")
+    assert read(table.replace("nmacro", "id")).notes == ("not used: G, Bx, By, Bz, id",)
 
 
 def test_astra_keeps_momenta_and_times(read):
@@ -168,6 +176,14 @@ REFUSED = [
     ("PDB file", PDB, "protein.pqr"),
     ("PDB file", "ATOM 1 N ALA A 1 11.104 6.134 -6.504 1.00 20.00\n", "protein.pqr"),
     ("PDB file", (PDB + PDB.replace(" N  ", " CA ")).replace("20.00", " 0.00"), "model.pqr"),
+    ("PDB file", PDB.replace("1.00 20.00", "0.50  2.00"), "ion.pqr"),
+    ("ORCA", "2\n-0.8 0.0 0.0 0.117\n0.4 0.0 0.7 -0.4\n", "water.pc"),
+    ("XYZR", "0.0 0.0 0.117 1.5\n", "water.xyzr"),
+    ("several times or screens", f"time 1e-9\n{GPT}\nposition 1.0\n{GPT}", "result.txt"),
+    ("CHARMM", "* title\n*\n    1\n    1    1 ALA  N     11.10400   6.13400  -6.50400 A    1      0.00000\n", "ala"),
+    ("Amber", "water\n    2\n" + "   1.0000000" * 6 + "\n", "water"),
+    ("FHI-aims", "atom 0.0 0.0 0.117 O\n", "geometry.in"),
+    ("Gaussian", "#p hf/sto-3g\n\nwater\n\n0 1\n8 0.0 0.0 0.117\n", "water"),
     ("PDBQT", PDB[:66] + "    -0.346 N\n", "ligand"),
     ("Impact-Z", IMPACT_Z, "fort.100"),
     ("Impact-Z", "2\n" + IMPACT_T, "particle.in"),
