@@ -50,5 +50,12 @@ from sdalib.series.functions import sinh as sinh
 from sdalib.series.functions import sqrt as sqrt
 from sdalib.series.functions import tan as tan
 from sdalib.series.functions import tanh as tanh
+from sdalib.series.special import besseli as besseli
+from sdalib.series.special import besselj as besselj
+from sdalib.series.special import besselk as besselk
+from sdalib.series.special import bessely as bessely
+from sdalib.series.special import digamma as digamma
+from sdalib.series.special import gamma as gamma
+from sdalib.series.special import lgamma as lgamma
 
 __version__: str

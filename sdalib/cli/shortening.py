@@ -4,13 +4,13 @@ from typing import Any
 
 import symengine as se
 
-import sdalib
 from sdalib.graph import nodes as graph
 from sdalib.graph.expressions import small_expressions, to_node
 from sdalib.graph.nodes import ZERO, Node
 from sdalib.graph.walks import rebuilt, unguarded
 from sdalib.parsing.parser import OPERATORS
 from sdalib.series import Series, symbols
+from sdalib.series.dispatch import FUNCTIONS
 from sdalib.series.storage import node_terms
 
 
@@ -19,7 +19,7 @@ def operate(operation: str, *operands: Any) -> Series | Node:
     values = [operand if isinstance(operand, Series) else to_node(operand) for operand in operands]
     if operation == "abs" and isinstance(values[0], Node):
         return graph.apply("abs", values[0])
-    result = (OPERATORS.get(operation) or getattr(sdalib, operation))(*values)
+    result = (OPERATORS.get(operation) or FUNCTIONS[operation])(*values)
     return result if isinstance(result, Series) else to_node(result)
 
 

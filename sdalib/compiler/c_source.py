@@ -1,4 +1,4 @@
-"""A routine as C99 that needs only the standard library."""
+"""A routine as C99. It needs only the C library, and GSL for the special functions that that lacks."""
 
 import math
 import textwrap
@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 
 from sdalib.compiler.routine import Routine
 from sdalib.graph.program import Program, operands
+from sdalib.graph.special import BESSEL, SOURCES
 from sdalib.graph.tape import Tape, arity
 from sdalib.native.memory import FINITE, NO_MEMORY, NOT_FINITE
 
@@ -25,6 +26,10 @@ SPELLINGS = {
     "sinc": "{0} == 0 ? 1 : sin({0}) / {0}",
     "cos_sqrt": "{0} > 0 ? cos(sqrt({0})) : cosh(sqrt(-{0}))",
     "sinc_sqrt": "{0} == 0 ? 1 : ({0} > 0 ? sin(sqrt({0})) : sinh(sqrt(-{0}))) / sqrt(fabs({0}))",
+    **{
+        name: (source.c or source.gsl) + ("((int){}, {})" if name in BESSEL else "({})")
+        for name, source in SOURCES.items()
+    },
 }
 
 FUNCTION = """\
@@ -34,7 +39,7 @@ FUNCTION = """\
 #include <math.h>
 #include <stdint.h>
 #include <stdlib.h>
-
+{declarations}
 #ifdef __cplusplus
 extern "C"
 #endif
@@ -67,15 +72,27 @@ for (int64_t row = 0, term = 0; row < {rows}; term = instructions[3 * row++ + 2]
 for (int64_t i = 0; i < {outputs}; i++) results[i] = slot[outputs[i]];"""
 
 
+# POSIX has these, but a strict C99 compiler does not declare them.
+POSIX = "#ifndef __cplusplus\ndouble jn(int, double);\ndouble yn(int, double);\n#endif\n"
+GSL = "#include <gsl/gsl_errno.h>\n#include <gsl/gsl_sf.h>\n"
+
+
+def needs_gsl(program: Program) -> bool:
+    """Whether the C of a program calls the GNU Scientific Library."""
+    return any(step[0] in SOURCES and SOURCES[step[0]].gsl for step in program.steps)
+
+
 def c_source(routine: Routine, name: str, description: Sequence[str]) -> str:
     """The function `name` under a comment with the lines of `description`, which must be safe in a comment."""
     program, tape = routine.program, routine.tape
+    has_posix, has_gsl = any(step[0] in ("besselj", "bessely") for step in program.steps), needs_gsl(program)
     return FUNCTION.format(
+        declarations=POSIX * has_posix + GSL * has_gsl,
         description="\n".join(f" * {line}".rstrip() for line in description),
         name=name,
         inputs=program.inputs,
         outputs=len(program.outputs),
-        before=textwrap.indent(_tables(tape), "    ") if tape else "",
+        before=textwrap.indent("gsl_set_error_handler_off();\n" * has_gsl + (_tables(tape) if tape else ""), "    "),
         body=textwrap.indent(_tape_body(tape) if tape else _statements(program), "        "),
         after="    free(slot);\n" if tape else "",
         finite=FINITE,

@@ -9,9 +9,11 @@ from sdalib.errors import SdaError, SdaValueError, SdaZeroDivisionError
 from sdalib.graph.nodes import Node
 from sdalib.graph.numbers import inexact
 from sdalib.graph.operations import BRANCHES, OPERATIONS, division_by_zero
+from sdalib.graph.special import SOURCES
 from sdalib.graph.walks import evaluated, topological
 
 _PARTIAL = {"div", "sqrt", "log", "log1p", "asin", "acos", "acosh", "atan", "atanh", "provided", "where"}
+_PARTIAL |= {"hurwitz", *SOURCES}
 
 
 class DomainWarning(RuntimeWarning):

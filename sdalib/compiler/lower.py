@@ -5,7 +5,9 @@ import operator
 from collections.abc import Callable, Iterator
 
 from sdalib.compiler import near_zero
+from sdalib.compiler.special_calls import call_special
 from sdalib.graph.program import Program
+from sdalib.graph.special import PARTS, SOURCES
 from sdalib.graph.tape import Tape, arity
 from sdalib.native import elementary
 from sdalib.native.builder import Kernel
@@ -36,6 +38,8 @@ VECTOR_FUNCTIONS: dict[str, Callable[..., Value]] = {
 
 def operate(op: str, *operands: Value) -> Value:
     """One operation of a program. Those that are not in the tables have their name in the C library."""
+    if op in SOURCES or op in PARTS:
+        return call_special(op, *operands)
     function = INSTRUCTIONS.get(op) or VECTOR_FUNCTIONS.get(op)
     return function(*operands) if function else elementary.from_c_library(op, *operands)
 

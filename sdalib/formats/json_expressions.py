@@ -15,7 +15,8 @@ from sdalib.graph.walks import flatten
 
 # The words of the file, which never change, and what the graph calls them today.
 _FUNCTIONS = """pi sqrt cbrt exp expm1 log log1p sin cos tan asin acos atan atan2 sinh cosh tanh asinh acosh atanh
-    hypot erf erfc abs sinc cos_sqrt sinc_sqrt where provided rescue sign floor max min"""
+    hypot erf erfc abs sinc cos_sqrt sinc_sqrt where provided rescue sign floor max min
+    gamma lgamma digamma hurwitz besselj bessely besseli besselk"""
 _OPERATIONS = {name: name for name in _FUNCTIONS.split()} | {
     "imaginary_unit": "i",
     "add": "add",

@@ -7,14 +7,16 @@ series do: the graph does not keep that sign, since it has no subtraction.
 import math
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from sdalib.errors import SdaValueError
+from sdalib.graph.hurwitz import hurwitz
 from sdalib.graph.nodes import NAN, ONE, ZERO, Node, apply, as_node, symbol, unsigned_zero
 from sdalib.graph.operations import BRANCHES
+from sdalib.graph.special import SOURCES
 from sdalib.graph.walks import topological
 
 
@@ -188,6 +190,16 @@ def _power(z: Pair, exponent: Pair) -> Pair:
     return result
 
 
+def _special(name: str, *operands: Pair) -> Pair:
+    *orders, z = operands
+    parts = (*(order.x for order in orders), z.x, unsigned_zero(z.y))
+    return Pair(apply(f"{name}_real", *parts), apply(f"{name}_imag", *parts))
+
+
+def _hurwitz(n: Pair, z: Pair, unit: Pair) -> Pair:
+    return hurwitz(n.x.value, z, unit, lambda op, *operands: FORMULAS[op](*map(_pair, operands)))
+
+
 FORMULAS: dict[str, Callable[..., Pair]] = {
     "add": Pair.__add__,
     "mul": Pair.__mul__,
@@ -216,6 +228,8 @@ FORMULAS: dict[str, Callable[..., Pair]] = {
     "atanh": _atanh,
     "erf": _erf,
     "erfc": _erfc,
+    **{name: partial(_special, name) for name in SOURCES},
+    "hurwitz": _hurwitz,
     "abs": lambda z: _pair(hypot(z.x, z.y)),
     "sign": lambda z: z / _pair(either(hypot(z.x, z.y), hypot(z.x, z.y), 1)),
     "floor": lambda z: Pair(apply("floor", z.x), apply("floor", z.y)),

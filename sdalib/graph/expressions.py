@@ -21,6 +21,7 @@ from sdalib.graph.nodes import Node, is_patched_at_zero
 from sdalib.graph.numbers import bits
 from sdalib.graph.operations import GUARDS
 from sdalib.graph.reading import read
+from sdalib.graph.special import SOURCES
 from sdalib.graph.spellings import SPELLINGS, real_wave
 from sdalib.graph.spellings import Expression as Expression
 from sdalib.graph.walks import free_symbols, substitute, topological, unguarded
@@ -28,14 +29,7 @@ from sdalib.graph.walks import free_symbols, substitute, topological, unguarded
 MAX_DEPTH = 1000  # levels of nesting handed to SymEngine
 MAX_SIZE = 1_000_000  # operations, with each use of a shared one counted
 MAX_EXPANDED_TERMS = 400
-_DISGUISED = (
-    "sinc",
-    "cos_sqrt",
-    "sinc_sqrt",
-    "hypot",
-    "cbrt",
-    "where",
-)  # what SymEngine makes of these is not the same
+_DISGUISED = ("sinc", "cos_sqrt", "sinc_sqrt", "hypot", "cbrt", "where")  # SymEngine's forms of these are not the same
 
 
 class _DeclaredSymbol(symengine.Symbol):
@@ -122,6 +116,8 @@ def _formula(node: Node, operands: list[Expression]) -> Expression:
         return a * symengine.Abs(a) ** (third - 1) if node.domain == "real" else a**third
     if node.op in ("cos_sqrt", "sinc_sqrt") and node.operands[0].domain == "real":
         return real_wave(node.op, *operands)
+    if node.op in (*SOURCES, "hurwitz") and all(operand.is_Number for operand in operands):
+        return _formula(graph.apply(node.op, *map(read, operands)), [])  # the symbols have cancelled
     return (SPELLINGS.get(node.op) or getattr(engine, node.op))(*operands)
 
 

@@ -16,8 +16,10 @@ from typing import Any
 from sdalib.errors import SdaValueError, SdaZeroDivisionError
 from sdalib.graph.numbers import MAX_CONSTANT_BITS, Number, bits, exact_power, exact_root, python_number
 from sdalib.graph.operations import BRANCHES, OPERATIONS, calculate
+from sdalib.graph.special import BESSEL, SOURCES, order_sign, whole_order
 
 DOMAINS = ("real", "positive", "complex")
+MAX_POLYGAMMA_ORDER = 1000
 
 
 def _operator(function: Callable[["Node", "Node"], "Node"]) -> Callable[["Node", Any], "Node"]:
@@ -281,8 +283,29 @@ def apply(op: str, *scalars: Scalar) -> Node:
     operands = [as_node(scalar) for scalar in scalars]
     if op in _ARITHMETIC:
         return _ARITHMETIC[op](*operands)
+    if op in SOURCES or op == "hurwitz":
+        return _special_function(op, *operands)
     special = _special_value(op, *operands) if operands else None
     return _make(op, *operands) if special is None else special
+
+
+def _special_function(op: str, *operands: Node) -> Node:
+    """SymEngine cannot evaluate these reliably, so at numbers they are floats, but for a few whole values."""
+    first, x = operands[0], operands[-1]
+    if op in BESSEL:
+        order = whole_order(op, first.value)
+        if order < 0 or type(first.value) is not int:
+            return order_sign(op, order) * apply(op, abs(order), x)
+        if x is ZERO and op in ("besselj", "besseli"):
+            return ZERO if order else ONE
+    elif op == "hurwitz" and (type(first.value) is not int or not 0 < first.value <= MAX_POLYGAMMA_ORDER):
+        raise SdaValueError(f"the derivatives of digamma are known for whole orders up to {MAX_POLYGAMMA_ORDER:,}")
+    if any(operand.value is None for operand in operands):
+        return _make(op, *operands)
+    value = calculate(op, *(operand.value for operand in operands))
+    if type(x.value) is int and (op == "gamma" or (op == "lgamma" and not value)):
+        return constant(math.factorial(x.value - 1) if value else 0)
+    return constant(value)
 
 
 def _special_value(op: str, first: Node, *others: Node) -> Node | None:

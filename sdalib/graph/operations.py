@@ -1,6 +1,7 @@
 """The operations of the expression graph, and their values on floating-point numbers."""
 
 import cmath
+import functools
 import math
 import numbers
 import operator
@@ -8,6 +9,8 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 from sdalib.errors import SdaValueError, SdaZeroDivisionError
+from sdalib.graph import special
+from sdalib.graph.hurwitz import hurwitz
 from sdalib.graph.numbers import Number, inexact
 
 
@@ -102,6 +105,24 @@ def _sinc_sqrt(u: float) -> float:
     return 2 * math.sinh(root / 2) / root * math.cosh(root / 2) if u < 0 else _sinc(root)
 
 
+def _hurwitz(n: float, x: Any, unit: Any) -> Any:
+    def call(name: str, *values: Any) -> Any:
+        operation = OPERATIONS[name]
+        return ((complex in map(type, values) and operation.on_complex) or operation.on_reals)(*values)
+
+    if special.is_singular("digamma", x):
+        raise ValueError
+    result = hurwitz(int(n), x, unit, call)
+    if cmath.isfinite(x) and not cmath.isfinite(result):
+        raise OverflowError
+    return result
+
+
+def _special(name: str) -> Operation:
+    value = functools.partial(special.value, name)
+    return Operation(1 + (name in special.BESSEL), value, value)
+
+
 CHOSE_NAN = "where chose NaN, which cannot be a coefficient of a series"
 BRANCHES = ("either", "where", "rescue")  # an error in the operand that these do not choose is no error
 GUARDS = ("rescue", "provided")  # these show as their second operand
@@ -124,6 +145,12 @@ OPERATIONS: dict[str, Operation] = {
     "sinc": Operation(1, _sinc, _complex_sinc),
     "cos_sqrt": Operation(1, _cos_sqrt, lambda z: cmath.cos(cmath.sqrt(z))),
     "sinc_sqrt": Operation(1, _sinc_sqrt, lambda z: _complex_sinc(cmath.sqrt(z))),
+    **{name: _special(name) for name in special.SOURCES},
+    **{
+        op: Operation(2 + (name in special.BESSEL), functools.partial(special.part, op))
+        for op, (name, _) in special.PARTS.items()
+    },
+    "hurwitz": Operation(3, _hurwitz, _hurwitz),
     "atan2": Operation(2, math.atan2),
     "hypot": Operation(2, math.hypot),
     "abs": Operation(1, abs, abs),

@@ -3,14 +3,15 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from sdalib.graph.nodes import Node
+from sdalib.graph.hurwitz import hurwitz
+from sdalib.graph.nodes import Node, apply
 from sdalib.graph.numbers import inexact
-from sdalib.graph.walks import topological
+from sdalib.graph.walks import rebuilt, topological
 
 MAX_MULTIPLIED_POWER = 64  # the rounding error of repeated squaring grows with the exponent
 
 # ("input", index), ("constant", number), or an operation and the positions of the earlier steps that it reads.
-# The operations are the graph's real ones but GUARDS, and "sub", "neg" and "rsqrt".
+# The operations are the graph's real ones but GUARDS and "hurwitz", and "sub", "neg" and "rsqrt".
 Step = tuple[Any, ...]
 
 
@@ -101,6 +102,9 @@ def program_of(roots: Sequence[Node], names: Sequence[str], rsqrt: bool = False)
     writer, index_of = _Writer(), {name: index for index, name in enumerate(names)}
     position: dict[Node, int] = {}
     order = topological(roots, into_numbers=False)
+    if any(node.op == "hurwitz" for node in order):
+        roots = rebuilt(roots, _written_out)
+        order = topological(roots, into_numbers=False)
     radicands = {node.operands[0] for node in order if _halves(node) % 2} if rsqrt else set()
     for node in order:
         if node.value is not None:
@@ -112,6 +116,10 @@ def program_of(roots: Sequence[Node], names: Sequence[str], rsqrt: bool = False)
         if node in radicands:
             writer.prepare_rsqrt(position[node])
     return _pruned(Program(len(names), writer.steps, [position[root] for root in roots]))
+
+
+def _written_out(node: Node, operands: list[Node]) -> Node | None:
+    return hurwitz(operands[0].value, operands[1], operands[2], apply) if node.op == "hurwitz" else None
 
 
 def _pruned(program: Program) -> Program:

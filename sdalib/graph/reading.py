@@ -1,7 +1,6 @@
 """From a SymEngine or SymPy expression to the graph."""
 
 import functools
-from collections.abc import Callable
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -9,13 +8,15 @@ from symengine.lib import symengine_wrapper as engine
 
 from sdalib.errors import SdaValueError
 from sdalib.graph import nodes as graph
+from sdalib.graph.compounds import COMPARISONS, LOGIC, ceiling, piecewise, polygamma
 from sdalib.graph.nodes import Node, apply, constant
 from sdalib.graph.operations import BRANCHES, GUARDS, OPERATIONS
+from sdalib.graph.special import BESSEL
 from sdalib.graph.spellings import real_wave
 
 
 class Condition(NamedTuple):
-    """Holds where `test` is positive. A comparison goes through `sign`, which has no series at the boundary."""
+    """Holds where `test` is positive."""
 
     test: Node
 
@@ -72,23 +73,10 @@ _NAMED_CONSTANTS: dict[str, Any] = {
     "BooleanFalse": Condition(graph.ZERO),
 }
 _RECIPROCALS = {"cot": "tan", "sec": "cos", "csc": "sin", "coth": "tanh", "sech": "cosh", "csch": "sinh"}
-_RENAMED = {"re": "real", "im": "imag"}
+_RENAMED = {"re": "real", "im": "imag", "loggamma": "lgamma"}
 
-COMPARISONS: dict[str, Callable[[Node, Node], Node]] = {
-    "<": lambda a, b: apply("sign", b - a),
-    ">": lambda a, b: apply("sign", a - b),
-    "<=": lambda a, b: apply("sign", b - a) + 1,
-    ">=": lambda a, b: apply("sign", a - b) + 1,
-    "!=": lambda a, b: apply("abs", apply("sign", a - b)),
-    "==": lambda a, b: 1 - apply("abs", apply("sign", a - b)),
-}
 _RELATIONS = {"strictlessthan": "<", "strictgreaterthan": ">", "lessthan": "<=", "greaterthan": ">="}
 _RELATIONS |= {"unequality": "!=", "equality": "=="}
-_LOGIC: dict[str, Callable[[Node, Node], Node]] = {
-    "and": lambda p, q: apply("where", p, q, 0),
-    "or": lambda p, q: apply("where", p, 1, q),
-    "xor": lambda p, q: apply("where", p, apply("where", q, 0, 1), q),
-}
 
 
 def _atom(atom: Any) -> Any:
@@ -120,9 +108,9 @@ def _compound(expression: Any, operands: list[Any]) -> Any:
     name = _RENAMED.get(called, called)
     if "infinity" in name and not is_named:  # SymEngine gives these an argument
         return _atom(expression)
-    if not is_named and name in ("piecewise", "not", "ite", *_RELATIONS, *_LOGIC):
+    if not is_named and name in ("piecewise", *_RELATIONS, *LOGIC):
         return _branching(name, expression, operands)
-    result = None if is_named else _function(name, list(map(_number, operands)))
+    result = None if is_named and name not in BESSEL else _function(name, list(map(_number, operands)))
     if result is None:
         raise SdaValueError(f"the function {called} is not supported")
     return result
@@ -130,20 +118,16 @@ def _compound(expression: Any, operands: list[Any]) -> Any:
 
 def _branching(name: str, expression: Any, operands: list[Any]) -> Any:
     if name in _RELATIONS:
-        return Condition(COMPARISONS[_RELATIONS[name]](*map(_number, operands)))
-    if name in _LOGIC:
-        return Condition(functools.reduce(_LOGIC[name], map(_test, operands)))
-    if name != "piecewise":
-        return Condition(apply("where", *map(_test, operands), *((0, 1) if name == "not" else ())))
+        return Condition(COMPARISONS[_RELATIONS[name]](apply, *map(_number, operands)))
+    if name in LOGIC:
+        return Condition(LOGIC[name](apply, *map(_test, operands)))
     if isinstance(expression, engine.Basic) and len(operands) == 6 and type(operands[1]) is Condition:
         sign, written = operands[1].test, expression.args[1].args[-1]
         for op in ("cos_sqrt", "sinc_sqrt") if sign.op == "sign" else ():
             if expression == real_wave(op, written):
                 return apply(op, *sign.operands)
-    result = graph.NAN
-    for value, condition in reversed(list(zip(operands[::2], operands[1::2], strict=True))):
-        result = apply("where", _test(condition), value if value is graph.NAN else _number(value), result)
-    return result
+    checked = [_test(x) if place % 2 else x if x is graph.NAN else _number(x) for place, x in enumerate(operands)]
+    return piecewise(apply, *checked, otherwise=graph.NAN)
 
 
 def _function(name: str, operands: list[Node]) -> Node | None:
@@ -163,12 +147,18 @@ def _function(name: str, operands: list[Node]) -> Node | None:
         return apply("cos", first) / apply("sin", first) if name == "cot" else 1 / apply(_RECIPROCALS[name], first)
     if name[0] == "a" and name[1:] in _RECIPROCALS:
         return apply("a" + _RECIPROCALS[name[1:]], 1 / first)
+    if name == "polygamma":
+        return polygamma(apply, first.value, operands[1])
+    if name == "zeta" and operands[1:] and type(first.value) is int and first.value > 1:
+        return apply("hurwitz", first - 1, operands[1], 1)
+    if name == "factorial":
+        return apply("gamma", first + 1)
     if name == "conjugate":
         return apply("real", first) - graph.IMAGINARY_UNIT * apply("imag", first)
     if name == "heaviside":
         sign, at_zero = apply("sign", first), operands[-1] if operands[1:] else graph.HALF
         return apply("where", sign, 1, apply("where", -sign, 0, at_zero))
-    return -apply("floor", -first) if name == "ceiling" else None
+    return ceiling(apply, first) if name == "ceiling" else None
 
 
 def _factors(term: Node) -> tuple[Any, frozenset[Node]]:

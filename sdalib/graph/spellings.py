@@ -1,9 +1,12 @@
 """The operations that SymEngine lacks, or writes in another way."""
 
+import math
 from collections.abc import Callable
 from typing import TypeAlias
 
 import symengine
+
+from sdalib.graph.special import BESSEL
 
 Expression: TypeAlias = symengine.Basic
 
@@ -12,7 +15,20 @@ def holds(test: Expression) -> Expression:
     """The condition that `test` is positive."""
     if isinstance(test, symengine.sign):
         return symengine.Lt(0, *test.args)
-    return symengine.Le(0, *(test - 1).args) if isinstance(test - 1, symengine.sign) else symengine.Lt(0, test)
+    if isinstance(test - 1, symengine.sign):
+        return symengine.Le(0, *(test - 1).args)
+    for square, relation in ((test, symengine.Ne), (1 - test, symengine.Eq)):
+        if square.is_Pow and isinstance(square.args[0], symengine.sign) and square.args[1] == 2:
+            return relation(*square.args[0].args, 0)
+    if isinstance(test, symengine.Piecewise) and len(test.args) == 4 and test.args[3] == symengine.true:
+        first, condition, second, _ = test.args
+        if first == 0 and second == 1:
+            return symengine.Not(condition)
+        if second == 0 and first != symengine.nan:
+            return symengine.And(condition, holds(first))
+        if first == 1 and second != symengine.nan:
+            return symengine.Or(condition, holds(second))
+    return symengine.Lt(0, test)
 
 
 def _choice(test: Expression, first: Expression, second: Expression) -> Expression:
@@ -29,6 +45,10 @@ def real_wave(op: str, u: Expression) -> Expression:
     return symengine.Piecewise((SPELLINGS[op](u), symengine.Lt(0, u)), (below, symengine.Lt(u, 0)), (at_zero, True))
 
 
+def _hurwitz(n: Expression, x: Expression, unit: Expression) -> Expression:
+    return -((-unit) ** n) * symengine.polygamma(n, x) / math.factorial(int(n))
+
+
 SPELLINGS: dict[str, Callable[..., Expression]] = {
     "pi": lambda: symengine.pi,
     "i": lambda: symengine.I,
@@ -43,6 +63,10 @@ SPELLINGS: dict[str, Callable[..., Expression]] = {
     "sinc": lambda a: symengine.sin(a) / a,
     "cos_sqrt": lambda u: symengine.cos(symengine.sqrt(u)),
     "sinc_sqrt": lambda u: symengine.sin(symengine.sqrt(u)) / symengine.sqrt(u),
+    "lgamma": symengine.loggamma,
+    "digamma": symengine.digamma,
+    "hurwitz": _hurwitz,
+    **{name: symengine.Function(name) for name in BESSEL},
     "where": _choice,
     "either": _choice,
     "max": symengine.Max,

@@ -9,6 +9,7 @@ from typing import Any, Literal
 import llvmlite.binding as llvm
 
 from sdalib.errors import SdaValueError
+from sdalib.native import scipy_functions
 from sdalib.native.host import Host
 
 LLVM_VERSION = ".".join(map(str, llvm.llvm_version_info))
@@ -53,6 +54,9 @@ def translate(ir: str, host: Host, effort: int, form: Literal["llvm", "asm", "ob
 
 def _resolve(name: str) -> None:
     """Make a function of this process known to LLVM, which would abort on an unknown one."""
+    if name.startswith(scipy_functions.PREFIX):
+        llvm.add_symbol(name, scipy_functions.address_of(name))
+        return
     system = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
     for library in (ctypes.pythonapi, system):
         if hasattr(library, name):

@@ -1,6 +1,7 @@
 """Expressions that users type, read as mathematics and never as Python."""
 
 import cmath
+import functools
 import math
 import operator
 from collections.abc import Callable, Mapping
@@ -9,6 +10,10 @@ from typing import Any
 import symengine as se
 
 from sdalib.errors import SdaError, SdaValueError, SdaZeroDivisionError
+from sdalib.graph import compounds, nodes
+from sdalib.graph.expressions import from_symengine, to_symengine
+from sdalib.graph.special import SOURCES
+from sdalib.graph.spellings import SPELLINGS
 from sdalib.parsing.syntax import MAX_DIGITS, parse_steps, point_at
 
 OPERATORS: dict[str, Callable[..., Any]] = {
@@ -19,14 +24,25 @@ OPERATORS: dict[str, Callable[..., Any]] = {
     "^": operator.pow,
     "negate": operator.neg,
     "abs": abs,
+    "add": operator.add,
+    "mul": operator.mul,
 }
+
+
+def _by_the_graph(op: str, *operands: se.Expr) -> se.Expr:
+    return to_symengine([nodes.apply(op, *map(from_symengine, operands))])[0]
+
+
 _NOT_IN_SYMENGINE: dict[str, Callable[..., Any]] = {
     "cbrt": lambda x: x if _is_zero(x) else x / abs(x) ** se.Rational(2, 3),
     "expm1": lambda x: se.exp(x) - 1,
     "log1p": lambda x: se.log(1 + x),
     "hypot": lambda x, y: se.sqrt(x**2 + y**2),
     "sinc": lambda x: se.Integer(1) if x.is_zero else se.sin(x) / x,
+    **{op: SPELLINGS[op] for op in ("where", "max", "min")},
+    **{op: functools.partial(_by_the_graph, op) for op in (*SOURCES, "hurwitz", "cos_sqrt", "sinc_sqrt")},
 }
+_COMPOUNDS = compounds.COMPARISONS | compounds.LOGIC | {"ceiling": compounds.ceiling}
 
 
 def parse_expression(text: str) -> se.Expr:
@@ -40,7 +56,7 @@ def parse_expression(text: str) -> se.Expr:
     for part in parts:
         if not _is_finite(part):  # factors can meet inside a product: 1e200*x*1e200
             raise SdaValueError("a constant in the expression is outside the range of double precision")
-        parts += part.args
+        parts += [each for each in part.args if not (isinstance(part, se.Piecewise) and each == se.nan)]
     return expression
 
 
@@ -53,7 +69,10 @@ class Formula:
         self.names = list(dict.fromkeys(str(s.value) for s in self.steps if s.kind == "name" and s.value != "pi"))
 
     def evaluate(self, values: Mapping[str, Any], apply: Callable[..., Any]) -> Any:
-        """Compute with `apply(operation, *operands)`. Names that are not in `values` are symbols."""
+        """Compute with `apply(operation, *operands)`. Names that are not in `values` are symbols.
+
+        An error stands in for its value, so that it does not count in a branch that is not taken.
+        """
         stack: list[Any] = []
         for kind, value, position, arity in self.steps:
             if kind == "number":
@@ -63,11 +82,38 @@ class Formula:
             elif kind == "name":
                 stack.append(values[str(value)] if value in values else se.Symbol(value))
             else:
-                try:
-                    stack[-arity:] = [apply(value, *stack[-arity:])]
-                except SdaError as error:
-                    raise type(error)(point_at(self.text, position, str(error))) from None
-        return stack.pop()
+                stack[-arity:] = [self._step(str(value), position, stack[-arity:], apply)]
+        if isinstance(stack[-1], SdaError):
+            raise stack[-1]
+        return stack[-1]
+
+    def _step(self, name: str, position: int, operands: list[Any], apply: Callable[..., Any]) -> Any:
+        def located(error: SdaError) -> SdaError:
+            return type(error)(point_at(self.text, position, str(error)))
+
+        def call(op: str, *given: Any) -> Any:
+            errors = [each for each in given if isinstance(each, SdaError)]
+            if errors and op == "where" and errors[0] is not given[0]:
+                choice = nodes.plain(apply(op, given[0], 1, 0))
+                if choice == 1 or choice == 0:
+                    return given[1 if choice == 1 else 2]
+                if errors == [no_branch]:
+                    return apply(op, *given[:2], math.nan)
+            return errors[0] if errors else apply(op, *given)
+
+        no_branch = located(SdaValueError("no condition of the Piecewise holds")) if name == "piecewise" else None
+        try:
+            if name == "piecewise":
+                return compounds.piecewise(call, *operands, otherwise=no_branch)
+            if name in ("max", "min"):
+                return functools.reduce(functools.partial(call, name), operands)
+            if name == "polygamma":
+                order = int(operands[0]) if isinstance(operands[0], se.Integer) else nodes.plain(operands[0])
+                return compounds.polygamma(call, order, operands[1])
+            compound = _COMPOUNDS.get(name)
+            return compound(call, *operands) if compound else call(name, *operands)
+        except SdaError as error:
+            return located(error)
 
 
 class ExactArithmetic:
@@ -77,6 +123,7 @@ class ExactArithmetic:
         self._digits = 0.0  # of all powers so far: their product must stay quick, too
 
     def __call__(self, operation: str, *operands: se.Expr) -> se.Expr:
+        operands = tuple(se.nan if operand != operand else se.sympify(operand) for operand in operands)
         if operation == "/" and _is_zero(operands[1]):
             raise SdaZeroDivisionError("division by zero")
         if operation == "^":

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from sdalib.errors import SdaTypeError, SdaValueError
+from sdalib.graph.compounds import COMPARISONS, LOGIC
+from sdalib.graph.special import BESSEL
 
 MAX_LENGTH = 100_000
 MAX_NESTING = 500  # a level is at most four levels of SymEngine's tree, whose walks overflow the stack near 5,000
@@ -17,10 +19,24 @@ _UNARY = """sqrt cbrt exp expm1 log log1p sin cos tan asin acos atan sinh cosh t
     erf erfc sinc abs"""
 ARITY = dict.fromkeys(_UNARY.split(), 1) | {"atan2": 2, "hypot": 2}
 _ALIASES = {"ln": "log"} | {f"arc{name[1:]}": name for name in "asin acos atan atan2 asinh acosh atanh".split()}
-_PRECEDENCE = {"+": 1, "-": 1, "*": 2, "/": 2, "negate": 3, "^": 4}
+_RESERVED = {*ARITY, *_ALIASES}  # the names below are functions only before a parenthesis, and else symbols
+
+ANY = 0  # number of arguments
+_ARITIES = ARITY | dict.fromkeys("cos_sqrt sinc_sqrt gamma lgamma digamma sign floor ceiling not".split(), 1)
+_ARITIES |= dict.fromkeys((*BESSEL, "polygamma", *COMPARISONS), 2) | {"where": 3}
+_ARITIES |= dict.fromkeys(("max", "min", "piecewise", "and", "or"), ANY)
+_ALIASES |= {name.title(): name for name in "abs max min piecewise and or not".split()}
+_ALIASES |= {"loggamma": "lgamma", "ceil": "ceiling", "Eq": "==", "Ne": "!="}
+
+_PRECEDENCE = {"or": 1, "and": 2, "not": 3, **dict.fromkeys(COMPARISONS, 4), "+": 5, "-": 5, "*": 6, "/": 6}
+_PRECEDENCE |= {"negate": 7, "^": 8}
+_SIGNS = {"|": "or", "||": "or", "&": "and", "&&": "and"}
+_TO_THE_RIGHT = ("^", "and", "or")  # a^b^c is a^(b^c)
+_FLAT = ("+", "-", "*", "/")  # these add no level of nesting
 
 # Signs as they arrive when a formula is pasted from a paper.
 _SPELLINGS = {"**": "^", "−": "-", "–": "-", "×": "*", "·": "*", "⋅": "*", "÷": "/", "π": "pi"}
+_SPELLINGS |= {"≤": "<=", "≥": ">=", "≠": "!="}
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _LOWER = str.maketrans(_RAISED + "⁻", "0123456789-")
 _NAME = rf"[^\W\d{_RAISED}][^\W{_RAISED}]*"
@@ -29,9 +45,14 @@ _TOKEN = re.compile(
        | (?P<call>{_NAME})\s*\(
        | (?P<name>{_NAME})
        | (?P<raised>⁻?[{_RAISED}]+)
-       | (?P<sign>\*\*|\S)""",
+       | (?P<sign>\*\*|[<>=!]=|&&|\|\||\S)""",
     re.VERBOSE,
 )
+_EXPECTED = {
+    "number": "a comparison is not a number: use it in a Piecewise, and join two with '&'",
+    "condition": "a condition must be a comparison, such as x > 0, or True",
+    "pair": "Piecewise takes pairs of a value and a condition, as in Piecewise((x, x > 0), (0, True))",
+}
 
 
 class Step(NamedTuple):
@@ -50,11 +71,24 @@ class _Pending:
     name: str
     position: int
     arity: int
+    is_open: bool = False
+
+    @property
+    def levels(self) -> int:
+        """How deep it nests its last operand."""
+        return self.arity if _ARITIES.get(self.name) == ANY and self.is_open else self.name not in _FLAT
+
+
+class _Operand(NamedTuple):
+    """What the steps up to `step` leave on the stack: a "number", a "condition", or a "pair" of one of each."""
+
+    kind: str
+    step: int
 
 
 def is_symbol_name(text: str) -> bool:
     """Whether an expression would read `text` as a symbol."""
-    return bool(re.fullmatch(_NAME, text)) and text not in {"pi", "π", *ARITY, *_ALIASES}
+    return bool(re.fullmatch(_NAME, text)) and text not in {"pi", "π", *_RESERVED}
 
 
 def point_at(text: str, position: int, message: str) -> str:
@@ -88,6 +122,7 @@ class _Parser:
         self.text = text
         self.steps: list[Step] = []
         self.pending: list[_Pending] = []
+        self.operands: list[_Operand] = []
         self.nesting = 0
 
     def parse(self) -> list[Step]:
@@ -99,19 +134,20 @@ class _Parser:
         self.reduce(0)
         if self.pending:
             raise self.error("this parenthesis is never closed", self.text.index("(", self.pending[-1].position))
+        self.expect("number")
         return self.steps
 
     def before_operand(self, kind: str, token: str, position: int) -> bool:
         if kind == "number":
-            self.steps.append(Step("number", self.number(token, position), position))
+            self.push(Step("number", self.number(token, position), position))
         elif kind == "name":
-            if token in ARITY or token in _ALIASES:
+            if token in _RESERVED:
                 raise self.error(f"{token} is a function: write {token}(...)", position)
-            self.steps.append(Step("name", token, position))
+            self.push(Step("name", token, position))
         elif kind == "call":
-            self.wait(self.function(token, position), position, 1)
-        elif token in ("(", "-"):
-            self.wait("negate" if token == "-" else token, position, 1)
+            self.wait(self.function(token, position), position, 1, is_open=True)
+        elif token in ("(", "-", "~"):
+            self.wait({"-": "negate", "~": "not"}.get(token, token), position, 1, is_open=token == "(")
         elif token != "+":
             raise self.error(f"expected a number, a name or '(', not {token!r}", position)
         return kind in ("number", "name")
@@ -119,55 +155,86 @@ class _Parser:
     def after_operand(self, kind: str, token: str, position: int) -> bool:
         if kind == "raised":
             exponent = self.number(token.translate(_LOWER), position)
-            self.steps += [Step("number", exponent, position), Step("apply", "^", position, 2)]
+            self.push(Step("number", exponent, position))
+            self.apply(_Pending("^", position, 2))
             return True
         if kind != "sign" or token == "(":
             raise self.error("an operator is missing (a product needs '*')", position)
-        if token in _PRECEDENCE:
-            self.reduce(_PRECEDENCE[token] + (token == "^"))  # a^b^c is a^(b^c)
+        if (token := _SIGNS.get(token, token)) in _PRECEDENCE:
+            self.reduce(_PRECEDENCE[token] + (token in _TO_THE_RIGHT))
             self.wait(token, position, 2)
             return False
         self.reduce(0)
         if token == ")":
             self.close(position)
             return True
-        if token == "," and self.pending and self.pending[-1].name != "(":
-            self.pending[-1].arity += 1
+        names = [each.name for each in self.pending[-2:]]
+        if token == "," and names and (names[-1] != "(" or names[0] == "piecewise"):
+            last = self.pending.pop()
+            self.nesting -= last.levels
+            self.wait(last.name, last.position, last.arity + 1, is_open=True)
             return False
-        hint = " (a decimal takes a point)" if token == "," else ""
+        hint = {",": " (a decimal takes a point)", "=": " (a comparison takes '==')"}.get(token, "")
         raise self.error(f"unexpected {token!r}{hint}", position)
 
-    def wait(self, name: str, position: int, arity: int) -> None:
-        self.pending.append(_Pending(name, position, arity))
-        self.nesting += name not in ("+", "-", "*", "/")
+    def wait(self, name: str, position: int, arity: int, is_open: bool = False) -> None:
+        self.pending.append(_Pending(name, position, arity, is_open))
+        self.nesting += self.pending[-1].levels
         if self.nesting > MAX_NESTING:
             raise self.error(f"the expression is nested deeper than the limit of {MAX_NESTING} levels", position)
 
     def release(self) -> None:
         last = self.pending.pop()
-        self.nesting -= last.name not in ("+", "-", "*", "/")
+        self.nesting -= last.levels
         if last.name != "(":
-            self.steps.append(Step("apply", last.name, last.position, last.arity))
+            self.apply(last)
+        elif last.arity == 2:
+            self.expect("condition")
+            self.expect("number")
+            self.operands.append(_Operand("pair", len(self.steps) - 1))
+        elif last.arity > 2:
+            raise self.error(_EXPECTED["pair"], last.position)
+
+    def push(self, step: Step, kind: str = "number") -> None:
+        self.operands.append(_Operand(kind, len(self.steps)))
+        self.steps.append(step)
+
+    def apply(self, call: _Pending) -> None:
+        name, is_piecewise = call.name, call.name == "piecewise"
+        for place in reversed(range(call.arity)):
+            is_test = name == "where" and place == 0 and self.operands[-1].kind == "condition"
+            self.expect("pair" if is_piecewise else "condition" if name in LOGIC or is_test else "number")
+        step = Step("apply", name, call.position, call.arity * (1 + is_piecewise))
+        self.push(step, "condition" if name in COMPARISONS or name in LOGIC else "number")
+
+    def expect(self, kind: str) -> None:
+        """Take the last operand, which must be of this kind. Where a condition must stand, True is not a symbol."""
+        found, index = self.operands.pop()
+        step = self.steps[index]
+        if kind == "condition" and found == "number" and step.kind == "name" and step.value in ("True", "False"):
+            self.steps[index] = Step("number", int(step.value == "True"), step.position)
+        elif found != kind:
+            raise self.error(_EXPECTED["pair" if found == "pair" else kind], step.position)
 
     def reduce(self, precedence: int) -> None:
         """Apply the waiting operators that bind at least as tightly as `precedence`, back to the open parenthesis."""
-        while self.pending and _PRECEDENCE.get(self.pending[-1].name, -1) >= precedence:
+        while self.pending and not self.pending[-1].is_open and _PRECEDENCE[self.pending[-1].name] >= precedence:
             self.release()
 
     def close(self, position: int) -> None:
         if not self.pending:
             raise self.error("this parenthesis was never opened", position)
         call = self.pending[-1]
-        if call.arity != (wanted := ARITY.get(call.name, 1)):
+        if (wanted := _ARITIES.get(call.name, ANY)) not in (ANY, call.arity):
             raise self.error(
                 f"{call.name} takes {wanted} argument{'s' * (wanted > 1)}, not {call.arity}", call.position
             )
         self.release()
 
     def function(self, name: str, position: int) -> str:
-        if name in ARITY or name in _ALIASES:
+        if name in _ARITIES or name in _ALIASES:
             return _ALIASES.get(name, name)
-        if len(name) > 1 and (nearest := difflib.get_close_matches(name.lower()[:20], [*ARITY, *_ALIASES], n=1)):
+        if len(name) > 1 and (nearest := difflib.get_close_matches(name.lower()[:20], [*_ARITIES, *_ALIASES], n=1)):
             raise self.error(f"unknown function {name!r} (did you mean {nearest[0]!r}?)", position)
         raise self.error(f"unknown function {name[:40]!r} (a product needs '*')", position)
 

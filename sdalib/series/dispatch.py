@@ -8,9 +8,10 @@ import numpy as np
 
 from sdalib.errors import SdaTypeError, SdaValueError
 from sdalib.graph.expressions import is_expression, to_node, to_symengine
-from sdalib.graph.nodes import Node, apply
+from sdalib.graph.nodes import NAN, Node, apply, plain
 from sdalib.graph.numbers import python_number
 from sdalib.graph.operations import calculate
+from sdalib.graph.special import BESSEL, SOURCES, library_function, whole_order
 from sdalib.series.arithmetic import remembered
 from sdalib.series.scalars import as_scalar, call, is_scalar
 from sdalib.series.standins import StandIn
@@ -30,6 +31,8 @@ def extended(on_series: Callable[..., Any]) -> Callable[..., Any]:
     def function(*operands: Any) -> Any:
         if len(operands) != arity:
             raise SdaTypeError(f"{name} takes {arity} argument{'s' * (arity > 1)}, not {len(operands)}")
+        if arity == 2 and name in BESSEL:
+            operands = _order(name, operands[0]), operands[1]
         a = operands[0]
         if type(a) is StandIn or (
             arity > 1 and StandIn in map(type, operands) and np.ndarray not in map(type, operands)
@@ -49,11 +52,19 @@ def extended(on_series: Callable[..., Any]) -> Callable[..., Any]:
     return function
 
 
+def _order(name: str, order: Any) -> Any:
+    """The order of a Bessel function as an int. An array of them, or a stand-in, is checked when it is opened."""
+    if type(order) is not StandIn and (isinstance(order, Stored) or is_scalar(order)):
+        return whole_order(name, None if isinstance(order, Stored) else to_node(order).value)
+    return order
+
+
 def _operand(name: str, operand: Any) -> Any:
     if isinstance(operand, Stored):
         return operand
-    is_branch = name == "where" and isinstance(operand, float | np.floating)  # it may be NaN if it is not chosen
-    return float(operand) if is_branch else as_scalar(operand)
+    if name == "where" and (operand is NAN or isinstance(operand, float | np.floating)):  # NaN may go unchosen
+        return float(plain(operand))
+    return as_scalar(operand)
 
 
 def _on_scalars(name: str, scalars: tuple[Any, ...]) -> Any:
@@ -79,7 +90,20 @@ def _where(test: Any, a: Any, b: Any) -> Any:
     return np.where(test.real > 0, a, np.where(test.real <= 0, b, np.nan))
 
 
+def _special(name: str, *arrays: Any) -> Any:
+    *orders, x = arrays
+    for order in np.unique(orders).tolist():
+        whole_order(name, order)
+    is_complex = x.dtype.kind == "c"
+    function = library_function(name, is_complex)
+    if SOURCES[name].c and not is_complex:
+        function = np.vectorize(function, [float])
+    with np.errstate(all="ignore"):
+        return function(*(order.real.astype(int) for order in orders), x.astype(complex if is_complex else float))
+
+
 _ON_ARRAYS: dict[str, Callable[..., Any]] = {
+    **{name: functools.partial(_special, name) for name in SOURCES},
     "sinc": _sinc,
     "cos_sqrt": functools.partial(_of_root, np.cos, np.cosh),
     "sinc_sqrt": functools.partial(_of_root, _sinc, functools.partial(_sinc, sine=np.sinh)),

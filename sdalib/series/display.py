@@ -7,6 +7,7 @@ import symengine
 from sdalib.errors import SdaValueError
 from sdalib.graph.expressions import Expression, engine_symbol, small_expressions
 from sdalib.graph.nodes import Node, as_node
+from sdalib.graph.special import BESSEL
 from sdalib.graph.walks import free_symbols
 from sdalib.series.monomials import Exponents
 from sdalib.series.notation import LATEX, TEXT, joined, latex_name, signed_terms
@@ -76,4 +77,7 @@ def sympy_polynomial(series: Any) -> Any:
         for symbol in series.free_symbols
         if hasattr(symbol, "domain")
     }
-    return sympy.sympify(polynomial(series)).xreplace(declared)
+    result = sympy.sympify(polynomial(series)).xreplace(declared)
+    for name in BESSEL:  # SymEngine knows only their names
+        result = result.replace(sympy.Function(name), getattr(sympy, name))
+    return result

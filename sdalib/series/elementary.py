@@ -50,6 +50,17 @@ class Ternary(Protocol):
     def __call__(self, test: Operand, a: Operand, b: Operand, /) -> Any: ...
 
 
+class OfWholeOrder(Protocol):
+    """As `Unary`, after a whole number."""
+
+    @overload
+    def __call__(self, n: int, a: Series, /) -> Series: ...
+    @overload
+    def __call__(self, n: int, a: float, /) -> float: ...
+    @overload
+    def __call__(self, n: Operand, a: Operand, /) -> Any: ...
+
+
 def elementary(on_series: Callable[[Series], Series]) -> Unary:
     """Make a function of one series public."""
     return extended(on_series)
@@ -57,6 +68,11 @@ def elementary(on_series: Callable[[Series], Series]) -> Unary:
 
 def binary(on_series: Callable[[Series, Series], Series]) -> Binary:
     """Make a function of two series public."""
+    return extended(on_series)
+
+
+def of_whole_order(on_series: Callable[[int, Series], Series]) -> OfWholeOrder:
+    """Make a Bessel function public."""
     return extended(on_series)
 
 

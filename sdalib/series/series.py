@@ -12,7 +12,7 @@ from sdalib.graph.expressions import Expression, engine_symbol, small_expression
 from sdalib.graph.nodes import as_node
 from sdalib.graph.walks import flatten, free_symbols, restore
 from sdalib.series import arithmetic, calculus, display, operators, substitution, ufuncs, validity
-from sdalib.series.annotations import Scalar
+from sdalib.series.annotations import ExpressionLike, Scalar
 from sdalib.series.dispatch import FUNCTIONS
 from sdalib.series.monomials import Array, Exponents
 from sdalib.series.numeric import COMPLEX, REAL
@@ -113,9 +113,9 @@ class Series(Stored):
         """An estimate of how far each variable may go before the series diverges, or its error reaches `tol`."""
         return validity.convergence_radius(self, tol)
 
-    def derivative(self, variable: Series | str | int) -> Series:
-        """The partial derivative. Its top degree is zero: that would need a term beyond the order."""
-        return calculus.derivative(self, self._algebra._index(variable))
+    def derivative(self, variable: Series | str | int | ExpressionLike) -> Series:
+        """The partial derivative by a symbol, or by a variable: then its top degree is zero, for lack of a higher."""
+        return calculus.derivative_by([self], variable)[0]
 
     def integral(self, variable: Series | str | int) -> Series:
         """The integral from 0. The terms of the top degree drop out."""

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sdalib.graph.special import SOURCES
 from sdalib.series.arithmetic import power
 from sdalib.series.dispatch import FUNCTIONS
 from sdalib.series.storage import AnySeries, Stored
@@ -37,10 +38,13 @@ def _by_ufunc_name() -> dict[str, Callable[..., Any]]:
 
 # For the other ufuncs, NumPy's loops over objects do the right thing by Python's operators.
 OVERRIDES: dict[str, Callable[..., Any]] = {"reciprocal": lambda a: 1 / a, "float_power": operator.pow}
+_RENAMED = {"sign": "sign", "floor": "floor", "maximum": "max", "minimum": "min"}
+_RENAMED |= {source.scipy: name for name, source in SOURCES.items() if name != "lgamma"} | {"gammaln": "lgamma"}
 
 
 def add_methods(series_class: type) -> None:
     """NumPy applies a function to an object array by calling the method of that name on each element."""
+    OVERRIDES.update({name: FUNCTIONS[op] for name, op in _RENAMED.items()}, ceil=lambda a: -FUNCTIONS["floor"](-a))
     for name, function in _by_ufunc_name().items():
         OVERRIDES[name] = function
         if name != "absolute":

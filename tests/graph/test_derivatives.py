@@ -11,6 +11,7 @@ import sdalib as sda
 from sdalib.graph import expressions
 from sdalib.graph.nodes import apply, symbol
 from sdalib.graph.operations import BRANCHES, GUARDS, OPERATIONS
+from sdalib.graph.special import BESSEL, PARTS
 from sdalib.graph.walks import topological
 from sdalib.series.storage import node_terms
 
@@ -31,8 +32,9 @@ ORACLES = {
     "cos_sqrt": lambda u: mpmath.cos(mpmath.sqrt(u)),
     "sinc_sqrt": lambda u: mpmath.sinc(mpmath.sqrt(u)),
     "lgamma": mpmath.loggamma,
+    "hurwitz": lambda n, t, unit: unit**n * mpmath.zeta(n + 1, t),
 }
-FUNCTIONS = [op for op, each in OPERATIONS.items() if each.arity and op not in BRANCHES + GUARDS]
+FUNCTIONS = [op for op, each in OPERATIONS.items() if each.arity and op not in (*BRANCHES, *GUARDS, *PARTS)]
 
 
 def by(f, *symbols):
@@ -44,6 +46,8 @@ def by(f, *symbols):
 @pytest.mark.parametrize("op", FUNCTIONS)
 def test_every_operation_against_mpmath(op):
     def operands(t):
+        if op in (*BESSEL, "hurwitz"):
+            return [2, t * t, 3][: OPERATIONS[op].arity]
         return [t * t + (1 if op == "acosh" else 0), 2 - t][: OPERATIONS[op].arity]
 
     f = LINE.constant(apply(op, *operands(symbol("a"))))
