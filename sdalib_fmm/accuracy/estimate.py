@@ -42,7 +42,7 @@ class SelfCheck:
         self.job, self.precision, self.seed, problem = job, precision, seed, job.problem
         self.even = self._at_corners(order, None)
         boxes = problem.total(np.array(problem.targets.boxes))
-        self.typical = sampling.typical_norms(self.even.exact, self.even.stands_for) / boxes
+        self.typical = np.maximum(sampling.typical_norms(self.even.exact, self.even.stands_for), job.floors()) / boxes
         self.needs_tails = sampling.few_are_strong(job.weights, problem.total)
 
     def _at_corners(self, order: int, loud: np.ndarray | None) -> Probe:
@@ -54,6 +54,7 @@ class SelfCheck:
         """The largest relative error among the quantities. The arguments are those of `Job.multipole_method`."""
         problem, probes = self.job.problem, [self.even] if tails is None else []  # it would only add noise
         norms = sampling.by_quantity(problem.total(np.einsum("vcp,vcp->vc", results, results)))
+        norms = np.maximum(norms, self.job.floors())
         # Targets apart from the sources, or a short range, can leave the whole norm with a few of them.
         if problem.targets is not problem.sources or not problem.law.harmonic:
             probes.append(self._at_corners(order, sampling.loudness(results, norms)))

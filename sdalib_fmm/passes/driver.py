@@ -87,6 +87,10 @@ class Job:
             trees = problem.targets, problem.sources, problem.twins
             softening.add_at_one_place(*trees, weights, columns, self.derivatives, self.workers)
 
+    def floors(self) -> np.ndarray | float:
+        """Squared norms [vector, quantity] to measure errors by, where a quantity is zero by symmetry."""
+        return 0.0
+
     # A job in a periodic box extends the next three methods, and replaces `direct`.
 
     def _far_field(self, order: int) -> FarField:
