@@ -76,7 +76,7 @@ def arithmetic(count, order, target):
 
 
 def large():
-    arithmetic(6, 10, target=2)
+    arithmetic(6, 10, target=3)
 
 
 def small():

@@ -13,7 +13,7 @@ from sdalib.native.host import host
 from sdalib.native.types import f64
 from sdalib.series import Algebra, Series
 from sdalib.series.loops.kernels import product_of_planes
-from sdalib.series.loops.workspace import PADDING
+from sdalib.series.loops.workspace import PADDING, aligned_zeros
 from sdalib.series.monomials import Array
 
 MAX_SWEEPS = 40
@@ -137,8 +137,7 @@ class Memory:
             workspace = executable.algebra._numeric._workspace
             self._scratch, self._stride = workspace._fields, workspace.plane_length
             values = {"tiled_record": workspace.record, "tiled_product": product_of_planes(host()).address}
-        pool = np.zeros(executable._slots * self._stride + PADDING)
-        self._pool = pool[-pool.ctypes.data // 8 % PADDING :]
+        self._pool = aligned_zeros(executable._slots * self._stride)
         self._pool[ONE * self._stride] = 1
         self._base = self._pool.ctypes.data
         self.slots = self._base + 8 * self._stride * np.arange(executable._slots)

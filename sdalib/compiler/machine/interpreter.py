@@ -15,6 +15,7 @@ from sdalib.native.host import Host
 from sdalib.native.library import Function, Library, cached_library
 from sdalib.native.types import f64, i64
 from sdalib.native.values import Pointer, Value
+from sdalib.series.loops.products import has_nonfinite
 
 # The record of a machine's memory. `length` is `size` and at least one zero, rounded up to whole vectors.
 MEMORY = {
@@ -247,10 +248,7 @@ class _Instruction:
             self.accumulate(4, 1, order + 1 - n, step, above, out)
 
     def probe(self) -> None:
-        a, sums = self.slot(1), self.kernel.variable(0, i64.vector(self.lanes))
-        with self.kernel.loop(0, self.memory.length, self.lanes) as i:
-            sums.set(sums | (0 * a.load(i, self.lanes)).bitcast(i64))
-        self.refuse_unless(~(sums.bitcast(f64) != 0).any())
+        self.refuse_unless(~has_nonfinite(self.kernel, self.slot(1), self.memory.length))
 
 
 def _define_run(module: Module, accumulate: Kernel) -> Kernel:

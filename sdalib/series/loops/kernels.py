@@ -13,7 +13,7 @@ from sdalib.native.host import Host
 from sdalib.native.library import Function, cached_library
 from sdalib.native.types import f64, i32, i64
 from sdalib.native.values import Pointer, Value
-from sdalib.series.loops.products import define_product, define_scan
+from sdalib.series.loops.products import define_product, define_scan, has_nonfinite
 from sdalib.series.loops.workspace import Plane, Tables
 
 Operand = list[Plane]  # a real series has one plane, a complex one two
@@ -128,10 +128,7 @@ class _Writer:
             self.clear(product, self.tables.size)
             self.add_product(product, x, y, 1.0, 0, self.tables.order + 1)
             self.store(out, product)
-            probe = kernel.variable(0.0, f64.vector(self.lanes))
-            with kernel.loop(0, self.tables.size, self.lanes) as i:
-                probe += 0 * product[0].values.load(i, self.lanes)
-            kernel.finish((probe.sum() != 0).to(i64))
+            kernel.finish(has_nonfinite(kernel, product[0].values, self.tables.size).to(i64))
         return kernel
 
     def define_recur(self) -> Kernel:

@@ -1,15 +1,26 @@
 """The native loops that multiply two planes, one degree of the result at a time."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from itertools import product
 
 from sdalib.native.builder import Kernel, Module
 from sdalib.native.types import f64, i32, i64
 from sdalib.native.values import Pointer, Value
-from sdalib.series.loops.tiling import JOB_FIELDS, TILE_ROWS
+from sdalib.series.loops.tiling import FOLD_BATCH, JOB_FIELDS, SHAPES, TILE_FIELDS
 from sdalib.series.loops.workspace import Plane, Tables
 
 _PRODUCT = {"record": i64.pointer, "x": f64.pointer, "y": f64.pointer, "out": f64.pointer, "sign": f64}
 _BATCH_SIZES = (8, 2, 1)
+_MAX_SUMS = 12  # that stay in registers
+
+
+def has_nonfinite(kernel: Kernel, values: Pointer, length: Value) -> Value:
+    """Whether some value up to `length`, rounded up to whole vectors, is infinite or NaN."""
+    lanes = kernel.module.host.lanes(f64)
+    bits = kernel.variable(0, i64.vector(lanes))
+    with kernel.loop(0, length, lanes) as i:
+        bits.set(bits | (0 * values.load(i, lanes)).bitcast(i64))
+    return (bits.bitcast(f64) != 0).any()
 
 
 def define_scan(module: Module) -> Kernel:
@@ -25,16 +36,13 @@ def define_scan(module: Module) -> Kernel:
         with kernel.loop(first, last) as degree:
             end = tables.starts[degree + 1]
             with kernel.loop(tables.starts[degree], end, lanes) as chunk:
-                with kernel.when((values.load(chunk, lanes) != 0).any()):
-                    # The whole chunk is listed at once, which is right if it has no zero.
-                    stop = end.min(chunk + lanes)
+                zeros, stop = values.load(chunk, lanes) == 0, end.min(chunk + lanes)
+                with kernel.when(~zeros.any()):
                     plane.nonzero.store(count, chunk.to(i32) + kernel.value(range(lanes), i32.vector(lanes)))
-                    has_zero = (values.load(chunk, lanes) == 0).any()
-                    with kernel.when(~has_zero):
-                        count += stop - chunk
-                    with kernel.when(has_zero), kernel.loop(chunk, stop) as position:
-                        plane.nonzero[count] = position.to(i32)
-                        count += (values[position] != 0).to(i64)
+                    count += stop - chunk
+                with kernel.when(zeros.any()), kernel.when((~zeros).any()), kernel.loop(chunk, stop) as position:
+                    plane.nonzero[count] = position.to(i32)
+                    count += (values[position] != 0).to(i64)
             plane.ends[degree + 1] = count
             with kernel.when(count > plane.ends[degree]):
                 plane.height[0] = degree + 1
@@ -124,6 +132,10 @@ def _batches(kernel: Kernel, first: Value | int, last: Value) -> Iterator[list[V
         first = end
 
 
+def _row(table: Pointer, number: Value, fields: Sequence[str]) -> dict[str, Value]:
+    return {name: table[number * len(fields) + place].to(i64) for place, name in enumerate(fields)}
+
+
 def _define_dense(module: Module) -> Kernel:
     """Run the jobs of one degree, as `tiling` describes them."""
     lanes = module.host.lanes(f64)
@@ -131,34 +143,58 @@ def _define_dense(module: Module) -> Kernel:
         tables = Tables(kernel)
         _, x, y, out, sign, degree = kernel.arguments
         with kernel.loop(tables.job_starts[degree], tables.job_starts[degree + 1]) as number:
-            fields = tables.jobs + number * len(JOB_FIELDS)
-            job = {name: fields[place].to(i64) for place, name in enumerate(JOB_FIELDS)}
-            rows, columns = job["rows"], job["columns"]
-            # A row's last vector spills into the next row. Going from right to left overwrites what it spilled.
-            with kernel.loop((columns - 1) & -lanes, -1, -lanes) as column, kernel.loop(0, rows, TILE_ROWS) as row:
-                for height, fits in ((1, row + 1 == rows), (TILE_ROWS, row + 1 < rows)):
-                    for ways in (1, 2):
-                        with kernel.when(fits & (job["both_ways"] == ways - 1)):
-                            factors = [(x + row, y + column), (y + row, x + column)][:ways]
-                            for offset, total in enumerate(_tile(kernel, tables, job, factors, height)):
-                                tables.matrix.store((row + offset) * columns + column, total)
-            target, fold = out + job["target"], tables.folds + job["fold"]
-            for entries in _batches(kernel, 0, rows * columns):
-                for place, entry in [(fold[entry], entry) for entry in entries]:
-                    target[place] += sign * tables.matrix[entry]
+            job = _row(tables.jobs, number, JOB_FIELDS)
+            with kernel.loop(job["first_tile"], job["last_tile"]) as index:
+                tile = _row(tables.tiles, index, TILE_FIELDS)
+                for shape in kernel._cases(tile["shape"], range(len(SHAPES))):
+                    _sum_tile(kernel, tables, job, tile, *SHAPES[shape])
+            target = out + (job["target"] - job["first_vector"] * lanes)
+            with kernel.loop(job["first_vector"], job["last_vector"]) as vector:
+                total = _fold(kernel, tables, vector)
+                target.store(vector * lanes, target.load(vector * lanes, lanes) + sign * total)
     return kernel
 
 
-def _tile(
-    kernel: Kernel, tables: Tables, job: dict[str, Value], factors: list[tuple[Pointer, Pointer]], height: int
-) -> list[Value]:
-    """`height` rows of a job's matrix, one vector wide. What lies past the end of a run is computed but never used."""
+def _fold(kernel: Kernel, tables: Tables, vector: Value) -> Value:
+    """One vector of a run, from the matrices."""
     lanes = kernel.module.host.lanes(f64)
-    sums = [[kernel.variable(0.0, f64.vector(lanes)) for _ in factors] for _ in range(height)]
-    with kernel.loop(job["first_pair"], job["last_pair"]) as pair:
-        short_run, long_run = tables.pairs[2 * pair].to(i64), tables.pairs[2 * pair + 1].to(i64)
-        for way, (short, long) in enumerate(factors):
-            vector = long.load(long_run, lanes)
-            for offset in range(height):
-                sums[offset][way] += short[short_run + offset] * vector
-    return [sum(ways[1:], kernel.value(ways[0])) for ways in sums]
+    total = kernel.variable(0.0, f64.vector(lanes))
+    with kernel.loop(tables.fold_starts[vector], tables.fold_starts[vector + 1], FOLD_BATCH) as first:
+        folds = [(tables.folds + 2 * first).cast(i64)[index] for index in range(FOLD_BATCH)]
+        parts = [
+            (tables.matrix.load(fold & 0xFFFFFFFF, lanes).bitcast(i64) & tables.masks.load(fold >> 32, lanes)).bitcast(
+                f64
+            )
+            for fold in folds
+        ]
+        total += sum(parts[1:], parts[0])
+    return total
+
+
+def _sum_tile(
+    kernel: Kernel, tables: Tables, job: dict[str, Value], tile: dict[str, Value], height: int, width: int
+) -> None:
+    """One tile of a job's matrices. What lies past the end of a run is computed but never used."""
+    lanes, x, y = kernel.module.host.lanes(f64), kernel.arguments.x, kernel.arguments.y
+    factors = [(short + tile["row"], long + tile["column"]) for short, long in ((x, y), (y, x))]
+    cells, copies = list(product(range(height), range(width))), 2 if 2 * height * width <= _MAX_SUMS else 1
+    sums = {cell: [kernel.variable(0.0, f64.vector(lanes)) for _ in range(copies)] for cell in cells}
+
+    def add(pair: Pointer, way: int) -> None:
+        numbers, run = factors[way][0] + pair[0], factors[way][1] + pair[1]
+        vectors = [run.load(column * lanes, lanes) for column in range(width)]
+        for row in range(height):
+            number = numbers[row].splat(lanes)
+            for column in range(width):
+                sums[row, column][way % copies] += number * vectors[column]
+
+    # For d1 = d2, the second half of the pairs is the first the other way round, and a middle one counts once.
+    pairs, count = tables.pairs + 2 * (tile["pairs"] + job["first_pair"]), job["pair_count"]
+    with kernel.loop(0, 2 * (count >> tile["is_square"]), 2) as place:
+        add(pairs + place, 0)
+        add(pairs + place, 1)
+    with kernel.when((count & tile["is_square"]) != 0):
+        add(pairs + (count - 1), 0)
+    for (row, column), parts in sums.items():
+        start = tables.matrix + (tile["place"] + row * tile["stride"])
+        start.store(column * lanes, sum(parts[1:], kernel.value(parts[0])))

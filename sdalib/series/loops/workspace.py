@@ -8,7 +8,7 @@ import numpy as np
 from sdalib.native.builder import Kernel
 from sdalib.native.types import f64, i32, i64
 from sdalib.native.values import Pointer, Value
-from sdalib.series.loops.tiling import TILE_ROWS, plan_tiling
+from sdalib.series.loops.tiling import plan_tiling
 from sdalib.series.monomials import Array, Monomials
 from sdalib.series.parameters import ParameterMonomials
 
@@ -17,11 +17,17 @@ SCRATCH_PLANES = 10
 
 _NUMBERS = "order size padded plane_length groups share_count leader_groups leader_count parameter_order".split()
 _ARRAYS = {
-    **dict.fromkeys(("starts", "job_starts", "offsets", "parameter_degrees"), i64),
-    **dict.fromkeys(("codes", "shares", "jobs", "pairs", "folds"), i32),
+    **dict.fromkeys(("starts", "job_starts", "offsets", "parameter_degrees", "masks"), i64),
+    **dict.fromkeys(("codes", "shares", "jobs", "tiles", "pairs", "folds", "fold_starts"), i32),
     **dict.fromkeys(("costs", "matrix", "planes"), f64),
 }
 _FIELDS = (*_NUMBERS, *_ARRAYS)
+
+
+def aligned_zeros(length: int) -> Array:
+    """Zeros from the start of a cache line on."""
+    memory = np.zeros(length + PADDING)
+    return memory[-memory.ctypes.data // 8 % PADDING :]
 
 
 def tables_of(monomials: Monomials, lanes: int) -> dict[str, Any]:
@@ -61,14 +67,14 @@ class Workspace(threading.local):
 
     def __init__(self, tables: dict[str, Any]) -> None:
         self.plane_length = tables["plane_length"]
-        matrix = np.zeros(TILE_ROWS * tables["largest_matrix"] + PADDING)
+        matrix = aligned_zeros(tables["matrix_length"])
         self._fields = tables | {"matrix": matrix, "planes": self.new_planes(SCRATCH_PLANES)}
         addresses = [self._fields[name].ctypes.data for name in _ARRAYS]
         self.record = np.array([self._fields[name] for name in _NUMBERS] + addresses, np.int64)
 
     def new_planes(self, count: int) -> Array:
         """Memory for `count` planes that hold zero."""
-        return np.zeros(count * self.plane_length)
+        return aligned_zeros(count * self.plane_length)
 
 
 class Tables:
