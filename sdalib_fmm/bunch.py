@@ -125,6 +125,7 @@ class BunchSolver:
         # The boost magnifies the error across the motion, which shows if most of the field is along it.
         if adaptive and fields.error_estimate > tol >= error_at_rest and self._tightening == 1:
             self._tightening = min(2 * fields.error_estimate / error_at_rest, MOST_TIGHTENING, max(tol / LEAST_TOL, 1))
+            self._solvers = []
             self._build()
             fields, error_at_rest = self._fields(q)
         if fields.error_estimate > tol >= error_at_rest and (adaptive or self._tol):
@@ -164,12 +165,17 @@ class BunchSolver:
         return _RestFrame(members, origin, _axes_along(mean), float(np.linalg.norm(mean)))
 
     def _build(self) -> None:
+        """Give each frame a solver: that of the last time step, if there is one."""
         tol = self._tol if self._tightening == 1 else (self._tol or DEFAULT_TOL) / self._tightening
-        self._solvers = []
-        for frame in self._frames:
+        solvers = self._solvers[: len(self._frames)]
+        for index, frame in enumerate(self._frames):
             points = frame.place(self._positions)
             targets = frame.place(self._targets) if self._targets is not None else points if self._bins > 1 else None
-            self._solvers.append(Solver(points[frame.members], targets=targets, tol=tol, field=True, **self._options))
+            if index < len(solvers):
+                solvers[index].move(points[frame.members], targets=targets)
+            else:
+                solvers.append(Solver(points[frame.members], targets=targets, tol=tol, field=True, **self._options))
+        self._solvers = solvers
 
     def _fields(self, charges: np.ndarray) -> tuple[BunchFields, float]:
         """The fields, and the largest relative error in a rest frame."""

@@ -88,7 +88,7 @@ def refuse_text(file: InputFile) -> None:
     for name, pattern, advice in _TEXT:
         if re.search(pattern, file.text[:8192], re.M):
             raise SdaValueError(f"{file.name} looks like {name}, which is not read; {advice}, or name its --format")
-    if (name := _SUFFIXES.get(os.path.splitext(file.name)[1].lower())) and _FOUR_BARE_COLUMNS.match(file.text, 0, 4096):
-        raise SdaValueError(f"{file.name} looks like {name}; add a header that names them, or name its --format")
+    if (kind := _SUFFIXES.get(os.path.splitext(file.name)[1].lower())) and _FOUR_BARE_COLUMNS.match(file.text, 0, 4096):
+        raise SdaValueError(f"{file.name} looks like {kind}; add a header that names them, or name its --format")
     if (first := _GPT_OUTPUT.search(file.text, 0, 8192)) and _GPT_OUTPUT.search(file.text, first.end()):
         raise SdaValueError(f"{file.name} holds GPT's output for several times or screens; keep one in the file")

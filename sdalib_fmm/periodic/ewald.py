@@ -19,15 +19,16 @@ from sdalib_fmm.operators.pairs import components, pair
 from sdalib_fmm.operators.spline import softened_series
 from sdalib_fmm.periodic.mesh import SHARPNESS, Mesh
 from sdalib_fmm.periodic.screening import smooth_shares
-from sdalib_fmm.runtime.lanes import MAX_LANES, lane_type, lanes_below
+from sdalib_fmm.runtime.lanes import MAX_LANES, lane_type, lanes_below, padded
 from sdalib_fmm.runtime.libraries import RECORD, native
 from sdalib_fmm.runtime.workers import Workers
 from sdalib_fmm.tree.octree import TREE, Tree
 from sdalib_fmm.tree.search import center_of, each_leaf, squared_distance
 
 # Rough nanoseconds for a pair within the cut-off, for one that is only looked at, and for a node of a transform.
-PAIR_COST, LOOK_COST, NODE_COST = 3.0, 0.4, 20.0
+PAIR_COST, LOOK_COST, NODE_COST = 6.0, 0.8, 20.0
 MOST_NODES = 600_000
+LEAST_ERROR = 1e-16
 
 
 class Split(NamedTuple):
@@ -47,7 +48,7 @@ class Split(NamedTuple):
 
 def best_split(edges: np.ndarray, sources: int, targets: int, transforms: int, error: float) -> Split:
     """The cheapest that leaves both parts a relative `error`, for sources that fill the box evenly."""
-    exponent = math.ceil(-math.log(max(error, 1e-16)))
+    exponent = math.ceil(-math.log(max(error, LEAST_ERROR)))
     width = min(max(math.ceil((exponent + 0.5) / SHARPNESS), 4), 16)
     cutoffs = np.geomspace(edges.min() / 16, edges.max() * 4, 60)
     alphas = math.sqrt(exponent) / cutoffs
@@ -64,7 +65,7 @@ def best_split(edges: np.ndarray, sources: int, targets: int, transforms: int, e
 @lru_cache(maxsize=64)
 def _smooth_part(exponent: int, order: int) -> np.ndarray:
     """[power of t, j]: the Taylor coefficients in w of erf(r)/r at r² + 2w, for r² = exponent (1 + t) / 2."""
-    count, factors = exponent + 3, np.cumprod([1, *((1 - 2 * j) / j for j in range(1, order + 1))])
+    count, factors = padded(exponent + 2, 4), np.cumprod([1, *((1 - 2 * j) / j for j in range(1, order + 1))])
     angles = np.pi * (np.arange(count) + 0.5) / count
     values = smooth_shares(exponent * (1 + np.cos(angles)) / 2, order).T * factors
     fits = np.cos(np.outer(np.arange(count), angles)) @ values * (2 / count)
@@ -78,9 +79,11 @@ def _screened(order: int, r2: Value, h: Value | None) -> list[Value]:
     kernel, a = r2.kernel, r2.kernel.arguments
     coulomb = Shape().radial_series(order, (r2 > 0).select(r2, 1.0), a.smooth, bits=53)
     t, smooth = r2 * (2 / (a.cutoff * a.cutoff)) - 1, [kernel.variable(0.0, r2.type) for _ in coulomb]
-    with kernel.loop(a.degree, -1, -1) as power:
+    t2 = t * t
+    with kernel.loop(a.powers - 4, -1, -4) as power:  # Horner's rule in t⁴, whose chain is the shorter
         for j, total in enumerate(smooth):
-            total.set(total * t + a.smooth[power * (order + 1) + j])
+            c = [a.smooth[(power + step) * (order + 1) + j] for step in range(4)]
+            total.set(total * (t2 * t2) + ((t * c[3] + c[2]) * t2 + (t * c[1] + c[0])))
     parts = zip(coulomb if h is None else softened_series(coulomb, r2, h), smooth, coulomb, strict=True)
     return [(r2 > 0).select(each, 0.0) - (t < 1).select(near, far) for each, near, far in parts]
 
@@ -124,7 +127,7 @@ def _pairs(kernel: Kernel, derivatives: int, dipoles: bool, softened: bool) -> N
 def screened_pairs(derivatives: int, dipoles: bool, softened: bool) -> Module:
     """`add` sums the first part at the points [start, stop). If `softened`, the fourth column of all points is h."""
     module, numbers = Module(), f64.pointer
-    split = {"origin": numbers, "edges": numbers, "smooth": numbers, "degree": i64, "cutoff": f64, "reach": f64}
+    split = {"origin": numbers, "edges": numbers, "smooth": numbers, "powers": i64, "cutoff": f64, "reach": f64}
     data = {"sources": RECORD, "weights": numbers, "points": numbers, "stride": i64, "results": numbers}
     with module.function("add", **split, **data, start=i64, stop=i64) as kernel:
         _pairs(kernel, derivatives, dipoles, softened)
@@ -155,7 +158,7 @@ def ewald_sum(
     order = derivatives + (weights.shape[1] > 1)
     smooth = _smooth_part(split.exponent, order) * split.alpha ** (2 * np.arange(order + 1) + 1)
     code = screened_pairs(derivatives, order > derivatives, softened)
-    add = partial(code.add, origin, edges, smooth, len(smooth) - 1, split.cutoff, reach)
+    add = partial(code.add, origin, edges, smooth, len(smooth), split.cutoff, reach)
     for (charges, *dipoles), columns, own in zip(weights, results, weights, strict=True):
         workers.each(partial(add, sources.record, own, points, points.shape[1], columns), 0, count, split.cost)
         spectrum = mesh.spectrum(sources.columns, charges)

@@ -12,7 +12,7 @@ from sdalib_fmm.passes.driver import Job, Precision
 from sdalib_fmm.passes.far import FarField
 from sdalib_fmm.passes.problem import Problem
 from sdalib_fmm.periodic.cell import Cell
-from sdalib_fmm.periodic.ewald import ewald_sum
+from sdalib_fmm.periodic.ewald import LEAST_ERROR, ewald_sum
 from sdalib_fmm.periodic.ghosts import Ghosts
 from sdalib_fmm.periodic.images import image_of, source_of
 from sdalib_fmm.periodic.lattice import Lattice
@@ -23,7 +23,8 @@ from sdalib_fmm.runtime.progress import phase
 from sdalib_fmm.runtime.workers import Workers
 
 ADJACENT = np.array(list(itertools.product((-1, 0, 1), repeat=3)))  # the images that softening can reach
-EWALD_SLACK = 3  # the error of Ewald's sum is that much below what it is asked for
+EWALD_SLACK = 3  # the self-check's sums are asked for less error than it needs
+VANISHING = 1e-11  # of a neighbour's effect: what rounding leaves of a quantity that is zero by symmetry
 
 
 @native
@@ -51,6 +52,7 @@ class PeriodicJob(Job):
         super().__init__(problem, weights, derivatives, workers)
         assert isinstance(problem.space, Cell)
         self.cell, self._ghosts = problem.space, dict[int, Ghosts]()
+        self._cancellation, self._floors = 1.0, np.zeros((len(weights), derivatives + 1))
 
     def ghosts(self, lists: Any) -> Ghosts:
         """Of the problem's own lists, or of a visitor's."""
@@ -59,8 +61,36 @@ class PeriodicJob(Job):
         return self._ghosts[id(lists)]
 
     def direct(self, points: np.ndarray, precision: Precision) -> np.ndarray:
-        box, error = (self.cell.origin, self.cell.edges), EWALD_SLACK * precision.error
-        return ewald_sum(*box, self.problem.sources, self.weights, points, self.derivatives, error, self.workers)
+        """Ewald's sum. Its error goes with a neighbour's effect, so it is refined if those cancel, as in crystals."""
+        problem, box = self.problem, (self.cell.origin, self.cell.edges)
+        while True:
+            error = EWALD_SLACK * precision.error * self._cancellation
+            results = ewald_sum(*box, problem.sources, self.weights, points, self.derivatives, error, self.workers)
+            if not precision.error or points.shape[1] == MAX_LANES:
+                return results
+            usual = self._neighbour_squares()
+            scale = np.maximum(usual, problem.total(self._mean_squares(results)))  # processes may cancel too
+            found = self._mean_squares(problem.total(results))
+            left = np.sqrt(np.divide(found, scale, np.ones_like(scale), where=scale > 0))
+            if left.min() > self._cancellation / 3 or error <= LEAST_ERROR:
+                self._floors = np.where(left < VANISHING, usual * problem.total(np.array(len(problem.targets.rows))), 0)
+                return results
+            self._cancellation = left.min()
+
+    def floors(self) -> np.ndarray:
+        return self._floors
+
+    def _mean_squares(self, results: np.ndarray) -> np.ndarray:
+        """[vector, quantity], over the points."""
+        return np.add.reduceat(np.square(results[..., :-MAX_LANES]).mean(axis=-1), [0, 1, 4][: self.derivatives + 1], 1)
+
+    def _neighbour_squares(self) -> np.ndarray:
+        """[vector, quantity]: the squared effect of an average source at the mean spacing."""
+        count = max(float(self.problem.total(np.array(len(self.problem.sources.rows)))), 1)
+        squares = self.problem.total(np.einsum("vwp,vwp->vw", self.weights, self.weights)) / count
+        closeness = (count / self.cell.edges.prod()) ** (2 / 3)
+        strengths = squares[:, 0] + closeness * squares[:, 1:].sum(axis=1)
+        return np.outer(strengths, closeness ** np.arange(1, self.derivatives + 2))
 
     def _far_field(self, order: int) -> FarField:
         return _PeriodicFarField(self, order)

@@ -1,6 +1,6 @@
 """Between points and a periodic mesh, through a Kaiser-Bessel window that spans `width` cells along each axis."""
 
-import itertools
+from collections.abc import Callable
 from functools import cache, partial
 
 import numpy as np
@@ -12,6 +12,7 @@ from sdalib_fmm.runtime.libraries import native
 from sdalib_fmm.runtime.workers import Task, Workers
 
 SHARPNESS = 2.5  # β per cell of width. Aliases are then near exp(-β)
+BATCH = 32
 
 
 @cache
@@ -34,60 +35,94 @@ def _transform(width: int, angles: np.ndarray) -> np.ndarray:
     return width * np.sinh(root) / root / np.i0(SHARPNESS * width)
 
 
-def _locate(kernel: Kernel, width: int, i: Value) -> tuple[list[Value], list[list[Value]]]:
-    """For each axis, the cell of a point and the vectors of its window."""
+def _each_point(kernel: Kernel, width: int, visit: Callable[[Value, Value, list[Pointer]], None]) -> None:
+    """Emit `visit` for the points [start, stop), each with its index, the place of its cell, and its three windows.
+
+    The windows of a batch are worked out first: their chains of products then overlap.
+    """
     a, vector, powers = kernel.arguments, lane_type(), _window_polynomials(width)
-    cells, windows = [], []
-    for axis in range(3):
-        place = (a.columns[axis * a.stride + i] - a.origin[axis]) * a.density[axis]
-        cell = place.to(i64).max(0).min(a.shape[axis] - 1)
-        t, parts = (2 * (place - cell.to(f64)) - 1).splat(vector.lanes), []
-        for start in range(0, width, vector.lanes):
-            total, *lower = (kernel.value(row[start : start + vector.lanes].tolist(), vector) for row in powers[::-1])
-            for coefficient in lower:
-                total = total * t + coefficient
-            parts.append(total)
-        cells.append(cell)
-        windows.append(parts)
-    return cells, windows
+    lanes, run = vector.lanes, padded(width, vector.lanes)
+    places, fractions = kernel.array(i64, BATCH), kernel.array(f64, 3 * BATCH)
+    windows = kernel.array(vector, 3 * BATCH * run // lanes).cast(f64)
+    with kernel.loop(a.start, a.stop, BATCH) as first:
+        count = (a.stop - first).min(BATCH)
+        with kernel.loop(0, count, lanes) as i:
+            total = kernel.value(0.0, vector)
+            for axis in range(3):
+                place = (a.columns.load(axis * a.stride + first + i, lanes) - a.origin[axis]) * a.density[axis]
+                cell = place.intrinsic("floor").max(0.0).min((a.shape[axis] - 1).to(f64))
+                fractions.store(axis * BATCH + i, 2 * (place - cell) - 1)
+                total = total + cell * a.steps[axis].to(f64)
+            places.store(i, total.to(i64))
+        for start in range(0, width, lanes):
+            highest, *lower = (kernel.value(row[start : start + lanes].tolist(), vector) for row in powers[::-1])
+            with kernel.loop(0, count) as i:
+                for axis in range(3):
+                    t, total = fractions[axis * BATCH + i].splat(lanes), highest
+                    for coefficient in lower:
+                        total = total * t + coefficient
+                    windows.store((3 * i + axis) * run + start, total)
+        with kernel.loop(0, count) as i:
+            visit(first + i, places[i], [windows + (3 * i + axis) * run for axis in range(3)])
 
 
-def _in_memory(kernel: Kernel, parts: list[Value]) -> Pointer:
-    row = kernel.array(lane_type(), len(parts))
-    for index, part in enumerate(parts):
-        row[index] = part
-    return row.cast(f64)
+def _spread(kernel: Kernel, width: int) -> None:
+    a, lanes = kernel.arguments, lane_type().lanes
+    run = padded(width, lanes)
+
+    def visit(i: Value, place: Value, windows: list[Pointer]) -> None:
+        (in_x, in_y, in_z), x_step = windows, a.steps[0]
+        for start in range(0, width, lanes):
+            along_z = in_z.load(start, lanes) * a.values[i]
+            factors = [along_z * in_y[node] for node in range(width)]
+            for x in range(width):
+                plane, weight = a.mesh + (place + x * x_step + start), in_x[x]
+                for y, factor in enumerate(factors):
+                    plane.store(y * run, plane.load(y * run, lanes) + factor * weight)
+
+    _each_point(kernel, width, visit)
+
+
+def _gather(kernel: Kernel, width: int) -> None:
+    a, lanes = kernel.arguments, lane_type().lanes
+
+    def visit(i: Value, place: Value, windows: list[Pointer]) -> None:
+        (in_x, in_y, in_z), total = windows, kernel.variable(0.0, lane_type())
+        with kernel.loop(0, width) as x:
+            for start in range(0, width, lanes):
+                plane = a.mesh + (place + x * a.steps[0] + start)
+                first, *others = (plane.load(y * a.steps[1], lanes) * in_y[y] for y in range(width))
+                total += sum(others, first) * (in_z.load(start, lanes) * in_x[x])
+        a.values[i] += total.sum()
+
+    _each_point(kernel, width, visit)
+
+
+def _fold(kernel: Kernel, width: int) -> None:
+    a, run = kernel.arguments, padded(width, lane_type().lanes)
+    nx, ny, nz = (a.shape[axis] for axis in range(3))
+    with kernel.loop(0, nx + width - 1) as x, kernel.loop(0, nz) as z:
+        runs, plane = a.mesh + (x * a.steps[0] + z * a.steps[2]), a.nodes + x % nx * nz * ny
+        rows = [plane + (z + node) % nz * ny for node in range(width)]
+        with kernel.loop(0, ny + width - 1, ny) as first, kernel.loop(0, ny.min(ny + width - 1 - first)) as y:
+            for node, row in enumerate(rows):
+                row[y] += runs[(first + y) * run + node]
 
 
 @native
 def mesh_transfer(width: int) -> Module:
-    """`spread` adds weights to a mesh [x, y, cell in z, node in z], and `gather` sums a mesh [x, y, z] at points.
+    """Between points and meshes that have a margin of `width` - 1 nodes, and whose cells are `steps` apart.
 
-    Both meshes have a margin of `width` - 1 nodes. The last axis of the first keeps all its vectors aligned.
+    `spread` adds weights to a mesh [cell in z, x, y, node in z], whose last axis keeps all its vectors aligned.
+    `fold` adds such a mesh to the nodes [x, z, y], which have no margin. `gather` sums a mesh [x, y, z] at points.
     """
-    module, lanes, run = Module(), lane_type().lanes, padded(width, lane_type().lanes)
+    module, mesh = Module(), {"shape": i64.pointer, "steps": i64.pointer, "mesh": f64.pointer}
     points = {"columns": f64.pointer, "stride": i64, "origin": f64.pointer, "density": f64.pointer}
-    signature = points | {"shape": i64.pointer, "mesh": f64.pointer, "values": f64.pointer, "start": i64, "stop": i64}
-    for name in ("spread", "gather"):
-        with module.function(name, **signature) as kernel, kernel.loop(*kernel.arguments[-2:]) as i:
-            a, spreading = kernel.arguments, name == "spread"
-            (x, y, z), (along_x, along_y, along_z) = _locate(kernel, width, i)
-            y_step = a.shape[2] * run if spreading else a.shape[2] + run - 1
-            x_step = (a.shape[1] + width - 1) * y_step
-            corner = a.mesh + (x * x_step + y * y_step + z * (run if spreading else 1))
-            in_x, in_y = _in_memory(kernel, along_x), _in_memory(kernel, along_y)
-            total = kernel.variable(0.0, lane_type())
-            factors = [[part * in_y[j] for part in along_z] for j in range(width)]
-            with kernel.loop(0, width) as node:
-                weight, plane = in_x[node] * a.values[i] if spreading else in_x[node], corner + node * x_step
-                for j, part in itertools.product(range(width), range(len(along_z))):
-                    place = j * y_step + part * lanes
-                    if spreading:
-                        plane.store(place, plane.load(place, lanes) + factors[j][part] * weight)
-                    else:
-                        total += plane.load(place, lanes) * factors[j][part] * weight
-            if not spreading:
-                a.values[i] += total.sum()
+    for name, emit in {"spread": _spread, "gather": _gather}.items():
+        with module.function(name, **points, **mesh, values=f64.pointer, start=i64, stop=i64) as kernel:
+            emit(kernel, width)
+    with module.function("fold", **mesh, nodes=f64.pointer) as kernel:
+        _fold(kernel, width)
     return module
 
 
@@ -108,26 +143,24 @@ class Mesh:
         (x, y, z), count, margin = self.shape.tolist(), columns.shape[1] - MAX_LANES, self.width - 1
         # A mesh for each thread's stretch of the points keeps the sums in the same order in every run.
         parts = max(min(self.workers.threads, count // (x * y * z)), 1)
-        meshes = aligned(parts, x + margin, y + margin, z, self._run)
+        meshes = aligned(parts, z, x + margin, (y + margin) | 1, self._run)  # odd rows do not collide in the cache
+        steps, nodes = np.array(meshes.strides)[[2, 3, 1]] // 8, np.zeros((x, z, y))
 
         def spread(part: int) -> Task:
+            add = partial(self._code.spread, columns, columns.shape[1], *self._geometry, steps, meshes[part], weights)
             for start, stop in self.workers.slices(count * part // parts, count * (part + 1) // parts, self._cost):
-                self._code.spread(columns, columns.shape[1], *self._geometry, meshes[part], weights, start, stop)
+                add(start, stop)
                 yield (stop - start) / count
 
         self.workers.run([spread(part) for part in range(parts)])
-        nodes = np.zeros((x + margin, y + margin, z + margin))
-        for mesh, node in itertools.product(meshes, range(self.width)):
-            nodes[..., node : node + z] += mesh[..., node]
-        for size in (x, y, z):  # fold each margin in
-            for start in range(size, len(nodes), size):
-                nodes[: len(nodes) - start][:size] += nodes[start : start + size]
-            nodes = np.moveaxis(nodes[:size], 0, -1)
-        return np.fft.rfftn(nodes)
+        for mesh in meshes:
+            self._code.fold(self.shape, steps, mesh, nodes)
+        return np.fft.rfftn(nodes.swapaxes(1, 2))
 
     def add_waves(self, spectrum: np.ndarray, columns: np.ndarray, results: np.ndarray) -> None:
         """Add the sum of the waves of a spectrum to the results at padded columns of points."""
         nodes = np.fft.irfftn(spectrum, self.shape.tolist(), (0, 1, 2), norm="forward")
-        mesh = np.pad(nodes, [(0, self.width - 1)] * 2 + [(0, self._run - 1)], "wrap")
-        gather = partial(self._code.gather, columns, columns.shape[1], *self._geometry, mesh, results)
+        mesh = np.ascontiguousarray(np.pad(nodes, [(0, self.width - 1)] * 2 + [(0, self._run - 1)], "wrap"))
+        steps = np.array(mesh.strides) // 8
+        gather = partial(self._code.gather, columns, columns.shape[1], *self._geometry, steps, mesh, results)
         self.workers.each(gather, 0, columns.shape[1] - MAX_LANES, self._cost)

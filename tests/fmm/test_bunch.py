@@ -68,15 +68,15 @@ def test_two_beams_in_two_bins_are_exact():
     assert len(fields.gammas) == 2 and max(error(fields.electric, exact[0]), error(fields.magnetic, exact[1])) < 1e-9
 
 
-def test_a_solver_serves_other_charges_and_the_next_step():
-    positions, charges = bunch(300)
-    solver = fmm.BunchSolver(positions, [0, 0, 2])
+@pytest.mark.parametrize("bins", [1, 3])
+def test_a_solver_serves_other_charges_and_the_next_step(bins):
+    positions, charges = bunch(2000)
+    solver = fmm.BunchSolver(positions, [0, 0, 2], bins=bins, leaf_size=64)
     assert_array_equal(solver.evaluate(2 * charges).electric, 2 * solver.evaluate(charges).electric)
-    solver.move(positions * 1.1, [0, 0, 3])
-    assert (
-        error(solver.evaluate(charges).electric, heaviside(positions * 1.1, charges, [0, 0, 3], positions * 1.1)[0])
-        < 1e-9
-    )
+    beams = np.outer(np.resize([3, 30][:bins], 2000), [0, 0, 1])
+    for moved, momenta in (positions * (1 + 1e-9), [0, 0, 2]), (positions * 1.1, beams), (positions, [0, 1, 0]):
+        solver.move(moved, momenta)
+        assert error(solver.evaluate(charges).electric[::20], heaviside(moved, charges, momenta, moved[::20])[0]) < 1e-6
 
 
 @pytest.mark.parametrize(

@@ -38,6 +38,17 @@ def test_the_constants_of_wigner_and_madelung():
         assert through_the_tree.energy == pytest.approx(256 * constant, rel=1e-6)
 
 
+def test_the_field_of_a_crystal_is_small_or_zero():
+    sites = np.array(list(itertools.product(range(12), repeat=3)))
+    perfect = fmm.evaluate(0.1 * sites, (-1.0) ** sites.sum(axis=1), periodic=1.2, **TREE)
+    assert perfect.order and np.abs(perfect.field).mean() < 1e-6 / 0.1**2
+    # In a wave of displacements s, the field is that of the polarisation, -4πs.
+    wave, masses = 1e-3 * np.sin(sites * np.pi / 6) * [1, 0, 0], np.ones(len(sites))
+    exact = fmm.direct(sites + wave, masses, periodic=12, field=True)
+    result = fmm.evaluate(sites + wave, masses, periodic=12, tol=1e-3, **TREE)
+    assert result.order and max(errors(result, exact)) < 1e-3 and error(exact.field, -4 * np.pi * wave) < 0.05
+
+
 @pytest.mark.parametrize("edges", [(1, 1, 1), (2, 2.6, 3.4), (0.1, 1, 0.13), (5e-10, 5e-9, 5e-9)])
 @pytest.mark.parametrize("net", [0, 1], ids=["neutral", "charged"])
 def test_random_charges(edges, net):
