@@ -163,7 +163,10 @@ class _Expander:
         """Where to cut, if the box is not too thin for that."""
         low, high = failure.lower[failure.axis], failure.upper[failure.axis]
         if high / 2 - low / 2 <= max(self._whole[failure.axis] / 2**MAX_HALVINGS, 4 * EPSILON * abs(low)):
-            raise SdaValueError(f"the function is singular or jumps: however small the pieces get {failure}")
+            raise SdaValueError(
+                "the function is singular, or jumps (as the result of a flow does, by that flow's own error): "
+                f"however small the pieces get {failure}"
+            )
         return float(low / 2 + high / 2)
 
     def _estimate(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

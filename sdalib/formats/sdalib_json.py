@@ -38,6 +38,7 @@ def read(text: str) -> list[Listing]:
     listing = Listing(
         is_map=kind == "map", variable_count=len(names + parameters), order=order, names=names + parameters
     )
+    listing.about_orbit = document.get("about_orbit") is True
     if parameters:
         listing.parameter_count, listing.parameter_order = len(parameters), _member(document, "parameter_order", int)
     for number, component in enumerate(components, 1):
@@ -112,6 +113,8 @@ def write(listing: Listing, formulas: Mapping[Node, str] | None = None) -> Itera
     if listing.parameter_count:
         yield f'  "parameters": {json.dumps(names[count:])},'
         yield f'  "parameter_order": {listing.parameter_order},'
+    if listing.about_orbit:
+        yield '  "about_orbit": true,'
     yield '  "components": ['
     for number, terms in enumerate(listing.components, 1):
         yield '    {"terms": ['

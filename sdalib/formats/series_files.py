@@ -168,6 +168,7 @@ def listing_of(value: Any) -> Listing:
         algebra.names,
         len(algebra.parameters),
         algebra.parameter_order,
+        isinstance(value, OrbitMap) and value._is_ambiguous(),
     )
 
 

@@ -7,8 +7,9 @@ from typing import overload
 
 from sdalib.errors import SdaValueError
 from sdalib.maps.components import Entry
-from sdalib.maps.taylor_map import TaylorMap
+from sdalib.maps.taylor_map import TaylorMap, Values
 from sdalib.series import Series
+from sdalib.series.scalars import value_of
 
 NEGLIGIBLE = 1e-12  # an orbit this small is what a search for the orbit zero leaves
 MEANING = (
@@ -24,7 +25,8 @@ class OrbitMap(TaylorMap):
     __slots__ = ()
 
     def _is_ambiguous(self) -> bool:
-        return any(abs(series.constant) > NEGLIGIBLE for series in self.components[: len(self.algebra.names)])
+        constants = [value_of(series._constant) for series in self.components[: len(self.algebra.names)]]
+        return any(constant is None or abs(constant) > NEGLIGIBLE for constant in constants)
 
     def _require_one_origin(self) -> None:
         if self._is_ambiguous():
@@ -35,6 +37,9 @@ class OrbitMap(TaylorMap):
 
     def with_order(self, order: int) -> TaylorMap:
         return OrbitMap(super().with_order(order))
+
+    def subs(self, values: Values) -> TaylorMap:
+        return OrbitMap(super().subs(values))
 
     @property
     def real(self) -> TaylorMap:

@@ -9,12 +9,13 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from sdalib.errors import SdaTypeError, SdaValueError
-from sdalib.series import matrices
+from sdalib.series import elimination, matrices
 from sdalib.series.algebra import Algebra
 from sdalib.series.annotations import Scalar
 from sdalib.series.origins import remember_each
 from sdalib.series.scalars import object_array
 from sdalib.series.series import Series
+from sdalib.series.standins import StandIn
 from sdalib.series.storage import array_of, check_same_algebra, same_kind
 
 __all__ = ["det", "inv", "solve"]
@@ -37,6 +38,9 @@ def solve(matrix: Matrix, right_side: Vector | Matrix) -> np.ndarray:
     a, b = _square(matrix), _array(right_side, "the right side")
     if b.ndim > 2 or len(b) != len(a):
         raise SdaValueError(f"the right side must have the shape ({len(a)},) or ({len(a)}, k), not {b.shape}")
+    if StandIn in map(type, [*a.flat, *b.flat]):
+        rows = elimination.solution(np.column_stack([a, b]).tolist())
+        return object_array([entry for row in rows for entry in row]).reshape(b.shape)
     entries, has_series = _as_series([*a.flat, *b.flat])
 
     def solution(*entries: Series) -> list[Series]:
@@ -51,6 +55,8 @@ def solve(matrix: Matrix, right_side: Vector | Matrix) -> np.ndarray:
 def det(matrix: Matrix) -> Series:
     """The determinant of a square matrix, which may be singular. A matrix without any series gives a scalar."""
     a = _square(matrix)
+    if StandIn in map(type, a.flat) and (len(a) <= 2 or not any(isinstance(entry, Series) for entry in a.flat)):
+        return elimination.determinant(a.tolist())
     entries, has_series = _as_series(list(a.flat))
 
     def determinant(*entries: Series) -> list[Series]:
@@ -62,7 +68,7 @@ def det(matrix: Matrix) -> Series:
 
 def _array(given: Any, what: str) -> np.ndarray:
     def nested(value: Any, depth: int) -> Any:
-        if isinstance(value, Series | str) or depth > 2:
+        if isinstance(value, Series | StandIn | str) or depth > 2:
             return value
         if hasattr(value, "tolist"):  # also the matrices of SymEngine and SymPy
             return value.tolist()

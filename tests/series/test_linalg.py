@@ -108,3 +108,53 @@ def test_plain_numbers_and_maps():
 def test_bad_input(action, message):
     with pytest.raises(sda.SdaError, match=message):
         action()
+
+
+def pivoting_matrix(u, v):
+    """Its rows are in very different units, and each pivot is zero somewhere."""
+    return [[1e12 * u, 1e12, 1e12 * v], [1, v, 2], [1e-9 * u * v, 3e-9, 1e-9 * (u - 4)]]
+
+
+def test_a_traced_function_pivots_natively():
+    calls = []
+
+    def solved(u, v):
+        return [*linalg.solve(pivoting_matrix(u, v), [u, 1, 0]), linalg.det([[u, v], [1, u]])]
+
+    traced = sda.jit(solved)
+    traced(x + 0.5, y + 0.5)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(linalg, "_as_series", calls.append)
+        results = {start: traced(x + start[0], y + start[1]) for start in [(0.0, 0.0), (5.0, 0.0), (-0.3, 7.0)]}
+    assert not calls
+    for (u, v), result in results.items():
+        assert_allclose(coefficients(result), coefficients(solved(x + u, y + v)), rtol=1e-10, atol=1e-13)
+    inverse = sda.jit(lambda u: linalg.inv([[u, 0.3], [0.3, 0.9]]))
+    inverse(x + 1.0)
+    with pytest.raises(sda.SdaError, match="singular"):
+        inverse(x + 0.1 + 2e-17)
+
+
+def test_particles_pivot_in_their_lanes():
+    def step(z):
+        return [*linalg.solve(pivoting_matrix(*z[:2]), [z[0], 1, 0]), linalg.det(pivoting_matrix(*z[:2]))]
+
+    points = np.random.default_rng(0).integers(-3, 4, (40, 4)) / 1.0
+    matrices = np.array([pivoting_matrix(u, v) for u, v, _, _ in points])
+    right = np.stack([points[:, 0], np.ones(40), np.zeros(40)], axis=1)[..., None]
+    scale = abs(matrices).max(axis=2, keepdims=True)
+    regular = abs(np.linalg.det(matrices / scale)) > 1e-9
+    result = sda.Chain([(step,)])(points)
+    expected = np.linalg.solve((matrices / scale)[regular], (right / scale)[regular])[..., 0]
+    assert_allclose(result[regular, :3], expected, rtol=1e-12, atol=1e-14)
+    assert_allclose(result[regular, 3], np.linalg.det(matrices[regular]), rtol=1e-12)
+    assert np.isnan(sda.Chain([(lambda z: list(linalg.solve([z, [0.3, 0.9]], [1, 0])),)])([[0.1, 0.3]])).all()
+
+
+def test_a_change_of_pivot_is_no_switch_for_a_flow():
+    def mixing(z):
+        return np.array([[z[0], 1], [-1, z[0]]])
+
+    m = sda.flow(lambda t, z: linalg.solve(mixing(z), mixing(z) @ [z[1], -z[0]]), [x, 3 + y], 4.0)
+    expected = [x * np.cos(4) + (3 + y) * np.sin(4), (3 + y) * np.cos(4) - x * np.sin(4)]
+    assert_allclose(m.coefficients, coefficients(expected), atol=1e-10)
