@@ -46,7 +46,8 @@ def twiss(machine: Machine, orbit: np.ndarray, m: sda.TaylorMap) -> Twiss:
     require_stable(m)
     form, period = sda.normal_form(m, tolerance=TOLERANCE), machine.period(rf=False)
     maps = period.maps(about(orbit), list(range(len(period.starts))))
-    matrices, end = np.array([each.linear for each in maps]), period.chain(about(orbit))
+    coefficients, end = np.array([each.coefficients for each in maps]), period.chain(about(orbit))
+    points, matrices = coefficients[..., 0], coefficients[..., 1:]
     off_momentum = dispersion(end.linear)
     lag = -machine.outward(list(end))[4] if machine.mass else end[5]
     # Each mode's own block of the normalising matrix is [[√β, 0], [-α, 1] / √β], turned by the phase.
@@ -58,7 +59,7 @@ def twiss(machine: Machine, orbit: np.ndarray, m: sda.TaylorMap) -> Twiss:
     return Twiss(
         names=(*(element.name for element in machine.elements), ""),
         s=machine.positions.copy(),
-        orbit=np.array([each.constant[:4] for each in maps]),
+        orbit=points[:, :4],
         dispersion=matrices[:, :4] @ off_momentum,
         beta=abs(position) ** 2,
         alpha=-(position.conj() * momentum).real,

@@ -1,6 +1,6 @@
 """Store what xtrack gives for each kind of element, and for the LHC and ELENA, in tests/data/xtrack_values.json.
 
-Needs xsuite, and SDALIB_REFERENCE_DATA for the two rings.
+Needs xsuite, and SDALIB_REFERENCE_DATA for the two rings. With the argument `elements`, their values stay as they are.
 """
 
 import json
@@ -17,6 +17,7 @@ sys.path.append(str(Path(__file__).parent.parent))
 from lattice.measuring import detuning
 from lattice.xtrack_cases import COORDINATES, RINGS, saved_ring
 
+FILE = Path(__file__).parent.parent / "data" / "xtrack_values.json"
 PLACED = {"shift_x": 1e-3, "shift_y": -2e-3, "shift_s": 3e-3, "rot_s_rad": 0.3, "rot_shift_anchor": 0.4}
 TURNED = PLACED | {"rot_x_rad": 2e-3, "rot_y_rad": -3e-3, "rot_s_rad_no_frame": 4e-3}
 EXTRA = {"knl": [1e-3, 0.01, 0.4], "ksl": [2e-3, -0.02, 0.0, 9.0]}
@@ -48,6 +49,7 @@ def sliced(elements, scheme):
 def cases():
     """Short lines, each of which shows one thing."""
     cavity = {"voltage": 2e6, "frequency": 4e8, "phase": 0.4}
+    face = {"face_angle": 0.1, "face_angle_feed_down": 0.01, "half_gap": 0.02, "fringe_integral": 0.5}
     some = {
         "drifts": [xt.Drift(length=1.0), xt.Drift(length=0.7, model="exact"), xt.DriftExact(length=0.3)],
         "device": [xt.Device(length=0.4), xt.Marker(), xt.Replica("e0")],
@@ -67,6 +69,35 @@ def cases():
         "rectangular": [rbend(num_multipole_kicks=1)],
         "straight body": [rbend(rbend_model="straight-body", rbend_shift=1e-3, edge_exit_model="full")],
         "solenoids": [xt.UniformSolenoid(length=1.0, ks=0.9, x0=1e-3, **EXTRA), xt.Solenoid(length=0.5, ks=-0.4)],
+        "more solenoids": [
+            xt.VariableSolenoid(length=1.0, ks_profile=[0.2, 0.9], y0=1e-3, **EXTRA),
+            *(xt.Solenoid(length=0.5, ks=-0.4, num_multipole_kicks=count, **EXTRA) for count in (0, 2)),
+        ],
+        "magnet": [
+            xt.Magnet(length=1.2, angle=0.2, k0s=0.01, k1=0.3, k3=9.0, k2s=2.0, num_multipole_kicks=1, **FACES),
+            xt.Magnet(length=0.5, k0=0.01, k1s=0.1, edge_exit_model="full", **EXTRA),
+        ],
+        "simple lenses": [xt.SimpleThinQuadrupole(knl=[0, 0.3]), xt.SimpleThinBend(knl=[0.02], hxl=0.021, length=0.8)],
+        "lone ends": [
+            xt.MultipoleEdge(kn=[0.1, 2.0], ks=[0, 0.3], order=1, is_exit=True),
+            *(
+                xt.MagnetEdge(model=model, is_exit=is_exit, kn=[0.1, 2.0], length=0.7, **EXTRA | face)
+                for model, is_exit in (("linear", False), ("full", True), ("dipole-only", False))
+            ),
+        ],
+        "idle": [
+            xt.CrabCavity(length=0.5, frequency=4e8),
+            xt.RFMultipole(**cavity),
+            xt.BeamSizeMonitor(),
+            xt.Quadrupole(length=0.5, k1=2.0, delta_taper=0.1),
+        ],
+        "delays": [xt.TimeDelay(shift_zeta=0.01), xt.Cavity(**cavity), xt.ZetaShift(dzeta=0.02)],
+        "time window": [
+            xt.Drift(length=2),
+            xt.LongitudinalLimitRect(min_zeta=-3e-3, max_pzeta=3e-3),
+            xt.Drift(length=1),
+        ],
+        "polygon": [xt.LimitPolygon([-7e-3, 6e-3, 1e-3, 7e-3, -3e-3], [-4e-3, -4e-3, 0, 5e-3, 6e-3], shift_y=1e-3)],
         "cavities": [
             xt.Drift(length=2),
             xt.Cavity(**cavity),
@@ -175,10 +206,12 @@ def main():
         saved["particle_ref"] = {key: getattr(line.particle_ref, key) for key in ("p0c", "mass0", "q0")}
         has_walls = "Limit" in str(saved)
         stored[f"line: {name}"] = {"line": saved, "tracked": tracked(line, points if has_walls else points[:2])}
-    for name in RINGS:
-        stored |= {f"ring: {name} {seed}": ring_values(name, seed) for seed in (None, 1)}
-    rows = [f"{json.dumps(key)}: {json.dumps(value, cls=xo.JEncoder)}" for key, value in stored.items()]
-    (Path(__file__).parent.parent / "data" / "xtrack_values.json").write_text("{\n" + ",\n".join(rows) + "\n}\n")
+    if sys.argv[1:] == ["elements"]:
+        stored |= {key: value for key, value in json.loads(FILE.read_text()).items() if key.startswith("ring")}
+    else:
+        stored |= {f"ring: {name} {seed}": ring_values(name, seed) for name in RINGS for seed in (None, 1)}
+    rows = [f"{json.dumps(key)}: {json.dumps(value, cls=xo.JEncoder, sort_keys=True)}" for key, value in stored.items()]
+    FILE.write_text("{\n" + ",\n".join(rows) + "\n}\n")
 
 
 if __name__ == "__main__":

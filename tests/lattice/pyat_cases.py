@@ -60,12 +60,20 @@ def elements():
         return at.Multipole("m", 0.6, polynomials["PolynomA"], polynomials["PolynomB"], PassMethod=method, **more)
 
     rest = {"KickAngle": [1e-3, -2e-3], "NumIntSteps": 3} | fringes
+    moments = np.array([0.02, -3e-3, 1e-4, 2e-5, 4e-5])
+    soft = {"FringeQuadEntrance": 2, "FringeQuadExit": 2, "fringeIntM0": moments, "fringeIntP0": -moments[::-1]}
     placed = straight("StrMPoleSymplectic4Pass", FieldScaling=1.01, NumIntSteps=3)
     placed.transform(dx=1e-3, dy=-2e-3, dz=3e-3, tilt=0.02, pitch=1e-3, yaw=-2e-3)
     cases = {
         "drift": at.Drift("d", 1.5, T1=[1e-3, 0, 0, 1e-4, 1e-3, 0], R2=mixed),
         "exact drift": at.Drift("d", 1.5, PassMethod="ExactDriftPass"),
         "thin": at.ThinMultipole("t", [1e-3, 0.02], [2e-3, 0.3], KickAngle=[1e-3, 2e-3]),
+        "soft fringes": straight("StrMPoleSymplectic4Pass", **rest | soft),
+        "straight bend": bend("BndStrMPoleSymplectic4Pass", X0ref=1e-3, RefDZ=2e-3, **steered),
+        "one helix": bend("ExactRectBendPass", NumIntSteps=0),
+        "energy loss": at.EnergyLoss("e", 2e6, PassMethod="EnergyLossRadPass"),
+        "lumped radiation": at.SimpleRadiation("r", 90.0, 80.0, 70.0, 2e6, dispx=0.1, dispyp=0.02),
+        "new momentum": at.Element("p", FieldScaling=1.01, PassMethod="ChangePRefPass"),
         "thin corrector": at.Corrector("c", 0.0, [1e-3, -2e-3]),
         "corrector": at.Corrector("c", 0.5, [1e-2, -2e-2]),
         "truncated": straight("StrMPoleSymplectic4Pass", MaxOrder=1, NumIntSteps=3),
@@ -94,10 +102,9 @@ def elements():
             f"second-order bend {ending}": bend(f"BndMPoleSymplectic4E2{ending}", H1=0.3, H2=-0.2, **steered),
             f"exact multipole {ending}": straight(f"ExactMultipole{ending}", **rest),
             f"exact sector {ending}": bend(f"ExactSectorBend{ending}", gK=0.02, **steered | fringes),
-            f"exact rectangular {ending}": bend(
-                f"ExactRectangularBend{ending}", gK=0.02, X0ref=1e-3, RefDZ=2e-3, **steered | fringes
-            ),
         }
+        for stem in "ExactRectangularBend", "ExactRectBend":
+            cases[f"{stem} {ending}"] = bend(stem + ending, gK=0.02, X0ref=1e-3, RefDZ=2e-3, **steered | fringes)
     cases["damping matrix"] = at.M66("m", mixed, M66Rad=np.asfortranarray(0.9 * mixed), PassMethod="Matrix66RadPass")
     return cases
 

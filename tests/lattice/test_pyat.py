@@ -71,6 +71,10 @@ def test_many_turns_off_the_nominal_frequency(method):
         np.testing.assert_allclose(ring.closed_orbit(), theirs.find_orbit6()[0], rtol=0, atol=1e-10)
 
 
+def test_monitors_change_nothing():
+    assert (lattice.from_pyat(line(at.BeamMoments("b"), at.SliceMoments("s", 2))).track(POINTS) == POINTS).all()
+
+
 def test_the_ring_is_a_copy():
     theirs = line(at.Quadrupole("q", 0.5, 1.0))
     ring, expected = lattice.from_pyat(theirs), cases.tracked(theirs, POINTS)
@@ -100,10 +104,10 @@ def test_what_a_knob_changes(case, strength, attribute, change):
 
 def test_what_is_not_modelled_is_refused_or_left_out():
     wiggler = at.Wiggler("W1", 2.0, 0.1, 1.0)
-    soft = at.Quadrupole("Q1", 0.5, 1.0, FringeQuadEntrance=2, fringeIntM0=np.ones(5), fringeIntP0=np.ones(5))
-    with pytest.raises(sda.SdaError, match=r"GWigSymplecticPass \(W1\), the attributes fringeIntM0.* \(Q1\)"):
-        lattice.from_pyat(line(wiggler, soft))
-    ring = lattice.from_pyat(line(wiggler, soft), skip=["Wiggler", "StrM*"])
+    bend = at.Dipole("B1", 0.5, 0.1, ByError=1e-3, PassMethod="BendLinearPass")
+    with pytest.raises(sda.SdaError, match=r"GWigSymplecticPass \(W1\), the attribute ByError.* \(B1\)"):
+        lattice.from_pyat(line(wiggler, bend))
+    ring = lattice.from_pyat(line(wiggler, bend), skip=["Wiggler", "BendL*"])
     np.testing.assert_allclose(ring.track(POINTS), cases.tracked(line(at.Drift("d", 2.5)), POINTS), atol=1e-16)
 
 

@@ -134,6 +134,10 @@ def test_the_switch_for_exact_drifts():
         (line(element("Marker"), particle_ref={"p0c": [], "mass0": 1}), "p0c and mass0 must be positive"),
         (line(element("Cavity", voltage=1.0)), "a voltage without a frequency"),
         (line(element("Bend", length=1.0, angle=1e9)), "more than 10000 kicks"),
+        (line(element("CrabCavity", crab_voltage=1.0)), r"skip=\['CrabCavity'\]"),
+        (line(element("RFMultipole", knl=[0, 1e-3])), r"skip=\['RFMultipole'\]"),
+        (line(element("Marker"), config={"XTRACK_CAVITY_PRESERVE_ANGLE": True}), "switch XTRACK_CAVITY_PRESERVE"),
+        (line(element("LimitPolygon", x_vertices=[0, 1, 0], y_vertices=[0, 1])), "y_vertices must hold 3"),
         (line(), "no elements"),
     ],
 )

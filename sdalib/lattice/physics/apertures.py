@@ -4,6 +4,7 @@ import math
 
 import sdalib as sda
 from sdalib.lattice.physics import State, Value, Values
+from sdalib.lattice.physics.energy import pzeta_of, to_zeta
 
 
 def _inside(z: State, *margins: Value) -> State:
@@ -35,10 +36,25 @@ def _beyond(u: Value, low: Value, high: Value) -> Value:
     return sda.where(u - high, u - high, sda.where(low - u, low - u, 0.0))
 
 
+def polygon(z: State, sides: tuple[Values, ...]) -> State:
+    """Inside, a ray towards +x crosses an odd number of sides. Each is (bottom, top, x at the bottom, dx / dy)."""
+    x, y, sign = z[0], z[2], -1.0
+    for bottom, top, start, slope in sides:
+        flipped = sda.where(start + slope * (y - bottom) - x, -sign, sign)
+        sign = sda.where(bottom - y, sign, sda.where(top - y, flipped, sign))
+    return _inside(z, sign)
+
+
 def bucket(z: State, limits: Values) -> State:
     """A rectangle in (delta, ct)."""
     delta, ct = z[4:]
     return _inside(z, delta - limits[0], limits[1] - delta, ct - limits[2], limits[3] - ct)
+
+
+def time_window(z: State, limits: Values, mass: Value) -> State:
+    """A rectangle in (zeta, pzeta)."""
+    zeta, pzeta = to_zeta(z, mass)[4], pzeta_of(z[4], mass)
+    return _inside(z, zeta - limits[0], limits[1] - zeta, pzeta - limits[2], limits[3] - pzeta)
 
 
 def runaway(z: State, limit: Value) -> State:
@@ -46,4 +62,4 @@ def runaway(z: State, limit: Value) -> State:
     return rectangle(z, -limit, limit, -limit, limit)
 
 
-WALLS = frozenset({rectangle, ellipse, racetrack, bucket, runaway})
+WALLS = frozenset({rectangle, ellipse, racetrack, polygon, bucket, time_window, runaway})

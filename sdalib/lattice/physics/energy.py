@@ -19,25 +19,24 @@ def cavity(z: State, voltage: Value, wavenumber: Value, phase: Value = 0.0, mass
     if not mass:
         return [x, px, y, py, delta + voltage * sda.sin(phase + wavenumber * ct), ct]
     p, energy = 1 + delta, _energy(delta, mass)
-    delay = ct * energy / p
-    gain = voltage * sda.sin(phase + wavenumber * delay)
+    time = ct * energy / p
+    gain = voltage * sda.sin(phase + wavenumber * time)
     growth = gain * (2 * energy + gain)  # of p²
     delta = delta + growth / (p + sda.sqrt(p * p + growth))
-    return [x, px, y, py, delta, delay * (1 + delta) / (energy + gain)]
+    return [x, px, y, py, delta, time * (1 + delta) / (energy + gain)]
 
 
 def slip(z: State, length: Value, mass: Value) -> State:
     """Add length (1 - v / v0) to ct, in a form that does not cancel."""
     x, px, y, py, delta, ct = z
     energy, design = _energy(delta, mass), _energy(0.0, mass)
-    return [
-        x,
-        px,
-        y,
-        py,
-        delta,
-        ct - length * mass**2 * delta * (2 + delta) / (energy * (energy + (1 + delta) * design)),
-    ]
+    faster = mass**2 * delta * (2 + delta) / (energy * (energy + (1 + delta) * design))
+    return [x, px, y, py, delta, ct - length * faster]
+
+
+def delay(z: State, distance: Value, mass: Value) -> State:
+    """Make each particle late by the time that the design particle takes for `distance`."""
+    return [*z[:5], z[5] + distance * _relative_speed(z[4], mass)]
 
 
 def from_zeta(z: State, mass: Value) -> State:

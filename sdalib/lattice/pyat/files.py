@@ -24,7 +24,23 @@ def read_mat(data: bytes, variable: str | None) -> Description:
 
 def _read_mat(path: Path, variable: str | None) -> Description:
     with _pyat("the file is damaged, or holds no lattice") as at:
+        variable = _only_lattice(path) if variable is None else variable
         return describe(at.load_mat(path, **({} if variable is None else {"use": variable})))
+
+
+def _only_lattice(path: Path) -> str | None:
+    """The variable RING, or else the one cell array. None leaves the choice to pyAT."""
+    from scipy.io import whosmat
+
+    try:
+        cells = [name for name, _, kind in whosmat(path) if kind == "cell"]
+    except NotImplementedError:  # an HDF5 file
+        return None
+    if not cells:
+        raise SdaValueError("the file holds no lattice, which would be a cell array")
+    if cells[1:] and "RING" not in cells:
+        raise SdaValueError(f"choose one of the variables {', '.join(cells)} with use= or --use")
+    return "RING" if cells[1:] else str(cells[0])
 
 
 def read_matlab(text: str) -> Description:

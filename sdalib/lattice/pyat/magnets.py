@@ -11,7 +11,7 @@ from sdalib.lattice.physics import Step, Value
 ATTRIBUTES = """Length PolynomA PolynomB K MaxOrder NumIntSteps KickAngle FieldScaling BendingAngle EntranceAngle
     ExitAngle FullGap FringeInt1 FringeInt2 FringeBendEntrance FringeBendExit FringeQuadEntrance FringeQuadExit
     fringeIntM0 fringeIntP0 H1 H2 gK X0ref RefDZ ByError Voltage Frequency TimeLag PhaseLag M66 M66Rad T1 T2 T1Rad T2Rad
-    R1 R2 RApertures EApertures Limits Axes""".split()
+    R1 R2 RApertures EApertures Limits Axes Energy EnergyLoss U0 damp_mat_diag dispx dispxp dispy dispyp""".split()
 ELECTRON_RADIUS = 2.8179403205e-15  # m, which pyAT takes for every particle
 ELECTRON_ENERGY = 510_998.95069  # eV
 
@@ -35,8 +35,11 @@ class Magnet(Attributes):
             raise self.error("a bend needs a Length")
         return self.number("BendingAngle", None) / self.length
 
-    def strengths(self, thin: bool = False) -> tuple[tuple[Value, ...], tuple[Value, ...]]:
-        """The normal and skew k_n up to `MaxOrder`, with the corrector that the magnet may hold."""
+    def strengths(self, thin: bool = False, steered: float = 0.0) -> tuple[tuple[Value, ...], tuple[Value, ...]]:
+        """The normal and skew k_n up to `MaxOrder`, with the corrector that the magnet may hold.
+
+        That acts over the length `steered`, if this is not the magnet's own.
+        """
         count, length = self.whole("MaxOrder", None, HIGHEST_MULTIPOLE) + 1, 1.0 if thin else self.length
         steering = self.array("KickAngle", 2, (0.0, 0.0))
         if any(steering) and not length:
@@ -47,7 +50,7 @@ class Magnet(Attributes):
                 raise self.error(f"{key} is too short for MaxOrder = {count - 1}")
             values = [value * math.factorial(n) for n, value in enumerate(polynomial[:count])]
             if angle:
-                values[0] += angle if thin else math.sin(angle) / length
+                values[0] += angle if thin else math.sin(angle) / (steered or length)
             both.append(changed(values, self.changes, family, length))
         return both[0], both[1]
 

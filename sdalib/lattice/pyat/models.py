@@ -36,11 +36,11 @@ def _power(z: State, h: Value, bx: Value, by: Value) -> Value:
     return across * (stretch + slopes / 2)
 
 
-def exact_slice(z: State, length: Value, h: Value, normal: Values, skew: Values, radiation: Value) -> State:
-    """Exact lines or helices between the kicks of a straight multipole."""
+def exact_slice(z: State, length: Value, h: Value, k0: Value, normal: Values, skew: Values, radiation: Value) -> State:
+    """Exact lines, or helices in the field `k0`, between the kicks of a straight multipole."""
 
     def move(z: State, length: Value) -> State:
-        return sector_bend(z, length, h * length, h) if h else exact_drift(z, length)
+        return sector_bend(z, length, h * length, k0) if k0 else exact_drift(z, length)
 
     def kick(z: State, length: Value) -> State:
         x, px, y, py, delta, ct = z
@@ -48,8 +48,8 @@ def exact_slice(z: State, length: Value, h: Value, normal: Values, skew: Values,
         if radiation:
             ux, uy, stretch = px / (1 + delta), py / (1 + delta), 1 + h * x
             forward = 1 - ux * ux - uy * uy
-            along = (bx * ux + (by + h) * uy) ** 2 / (1 + (stretch**2 - 1) * forward)
-            power = (bx * bx + (by + h) ** 2 - along) * stretch / sda.sqrt(forward)
+            along = (bx * ux + (by + k0) * uy) ** 2 / (1 + (stretch**2 - 1) * forward)
+            power = (bx * bx + (by + k0) ** 2 - along) * stretch / sda.sqrt(forward)
             x, px, y, py, delta, ct = radiate(z, radiation * length * power)
         return [x, px - length * by, y, py + length * bx, delta, ct]
 
@@ -109,6 +109,12 @@ def dipole_edge(z: State, h: Value, face: Value, extent: Value, method: int, sid
     return [x, px, y, py - (lens / p if method == 2 else lens) * y, delta, ct]
 
 
+def vertical_edge(z: State, k0: Value, face: Value, extent: Value) -> State:
+    """Brown's lens in y alone, for a magnet whose lens in x comes from the turn of the frame to its face."""
+    x, px, y, py, delta, ct = z
+    return [x, px, y, py - k0 * sda.tan(face - fringe_angle(k0, face, extent) / (1 + delta)) * y, delta, ct]
+
+
 def quadrupole_fringe(z: State, k1: Value) -> State:
     """Lee-Whiting's fringe, to first order in `k1`, which has the other sign at the exit."""
     x, px, y, py, delta, ct = z
@@ -117,6 +123,32 @@ def quadrupole_fringe(z: State, k1: Value) -> State:
     along, across = 3 * k * (xx + yy), 6 * k * x * y
     lag = (dx * px + dy * py) / (1 + delta)
     return [x + dx, px - along * px + across * py, y + dy, py + along * py - across * px, delta, ct + lag]
+
+
+def soft_fringe(z: State, k1: Value, integrals: Values, inside: bool, side: int) -> State:
+    """The linear effect of a gradient's gradual fall on one side of the hard edge, from five moments of its profile."""
+    i0, i1, i2, i3, i4 = integrals
+    new = list(z)
+    for plane, k in (0, k1), (2, -k1):
+        u, pu = z[plane : plane + 2]
+        stretch = sda.exp(k * i1 + k * k * (-2 / 3 * i3 - i0 * i2 / 2 if inside else i0 * i2 / 2))
+        reach, lens = k * i2, k * k * (i2 + i4 + i0 * i1 if inside else i4 - i0 * i1)
+        # On the way out it is a stretch, a drift and a lens; on the way in, their mirror image.
+        if side < 0:
+            u = u * stretch + reach * pu / stretch
+            new[plane : plane + 2] = u, pu / stretch + lens * u
+        else:
+            pu = pu + lens * u
+            new[plane : plane + 2] = (u + reach * pu) / stretch, pu * stretch
+    return new
+
+
+def damp(z: State, loss: Value, factors: Values, dispersion: Values) -> State:
+    """The radiation of a whole ring at one place: a loss, and then a factor on each coordinate of the oscillations."""
+    before = z[4] - loss
+    delta = before * factors[4]
+    transverse = ((u - d * before) * f + d * delta for u, d, f in zip(z[:4], dispersion, factors[:4], strict=True))
+    return [*transverse, delta, z[5] * factors[5]]
 
 
 def corrector(z: State, length: Value, kick_x: Value, kick_y: Value) -> State:

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from sdalib.lattice.assembly import constant_part, helix, linear_magnet
+from sdalib.lattice.assembly import constant_part, linear_magnet
 from sdalib.lattice.element import (
     ANY_MULTIPOLE,
     ENTRANCE,
@@ -20,152 +21,30 @@ from sdalib.lattice.element import (
     component,
     multipoles,
 )
-from sdalib.lattice.physics import Step, apertures, drifts, edges, energy, frames, kicks
-from sdalib.lattice.pyat import models
-from sdalib.lattice.pyat.magnets import ELECTRON_ENERGY, Beam, Magnet
-
-
-def _walls(m: Magnet) -> list[Step]:
-    steps = _rectangle(m, "RApertures") if "RApertures" in m.values else []
-    return steps + (_ellipse(m, "EApertures") if "EApertures" in m.values else [])
-
-
-def _rectangle(m: Magnet, key: str = "Limits") -> list[Step]:
-    return [(apertures.rectangle, *_limits(m, key, 4))]
-
-
-def _ellipse(m: Magnet, key: str = "Axes") -> list[Step]:
-    if not all(axes := _limits(m, key, 2)):
-        raise m.error(f"{key} must not be zero")
-    return [(apertures.ellipse, *axes)]
-
-
-def _bucket(m: Magnet) -> list[Step]:
-    return [(apertures.bucket, tuple(_limits(m, "Limits", 4)))]
-
-
-def _limits(m: Magnet, key: str, size: int) -> list[float]:
-    return [min(max(limit, -1e100), 1e100) for limit in m.array(key, size, infinite=True)]
-
-
-def _walled(m: Magnet, body: list[Step]) -> list[Step]:
-    walls = _walls(m)
-    return [*walls, *body, *walls] if body else walls
+from sdalib.lattice.physics import Step, drifts, energy, frames, kicks
+from sdalib.lattice.pyat import integrated, models
+from sdalib.lattice.pyat.magnets import Beam, Magnet
+from sdalib.lattice.pyat.walls import bucket, ellipse, rectangle, walled, walls
 
 
 def _drift(m: Magnet) -> list[Step]:
-    return _walled(m, [(drifts.drift, m.length)] if m.length else [])
+    return walled(m, [(drifts.drift, m.length)] if m.length else [])
 
 
 def _exact_drift(m: Magnet) -> list[Step]:
-    return _walled(m, [(drifts.exact_drift, m.length)] if m.length else [])
+    return walled(m, [(drifts.exact_drift, m.length)] if m.length else [])
 
 
 def _thin_multipole(m: Magnet) -> list[Step]:
     knl, ksl = m.strengths(thin=True)
-    m.refuse("BendingAngle")
-    return _walls(m) + ([(kicks.multipole, knl, ksl)] if knl or ksl else [])
+    m.refuse("BendingAngle")  # which Matlab's AT reads, and pyAT ignores or fails on
+    return walls(m) + ([(kicks.multipole, knl, ksl)] if knl or ksl else [])
 
 
 def _corrector(m: Magnet) -> list[Step]:
     kick_x, kick_y = m.array("KickAngle", 2)
     kick_x, kick_y = kick_x - m.changes.get(Strength("normal"), 0.0), kick_y + m.changes.get(Strength("skew"), 0.0)
-    return _walled(m, [(models.corrector, m.length, kick_x, kick_y)]) if kick_x or kick_y else _drift(m)
-
-
-def _quadrupole_fringe(m: Magnet, side: int) -> list[Step]:
-    method = m.fringe("Quad", side)
-    if not (method and (k1 := m.gradient())):
-        return []
-    if method == 2 and "fringeIntM0" in m.values and "fringeIntP0" in m.values:
-        raise NotModelled("the attributes fringeIntM0 and fringeIntP0")
-    return [(models.quadrupole_fringe, side * k1)]
-
-
-def _body(m: Magnet, h: float) -> list[Step]:
-    normal, skew = m.strengths()
-    if h or normal or skew:
-        inside = m.slices(models.magnet_slice, m.length, h, normal, skew, m.radiation())
-    else:
-        inside = [(drifts.drift, m.length)]
-    return [*_quadrupole_fringe(m, ENTRANCE), *inside, *_quadrupole_fringe(m, EXIT)]
-
-
-def _multipole(m: Magnet) -> list[Step]:
-    return _walled(m, _body(m, 0.0))
-
-
-def _dipole_edge(m: Magnet, side: int, method: int) -> list[Step]:
-    face, extent = m.face(side), m.extent(side) if method else 0.0
-    if not (m.curvature and (face or extent or method == 3)):
-        return []
-    return [(models.dipole_edge, m.curvature, face, extent, method, side if method == 3 else 0)]
-
-
-def _bend(m: Magnet) -> list[Step]:
-    entrance, exit = (_dipole_edge(m, side, m.fringe("Bend", side)) for side in (ENTRANCE, EXIT))
-    return _walled(m, entrance + _body(m, m.curvature) + exit)
-
-
-def _second_order_bend(m: Magnet) -> list[Step]:
-    h, k1 = m.curvature, m.gradient()
-    entrance, exit = (
-        (models.second_order_edge, h, m.face(side), m.extent(side), m.number(bulge), k1, side)
-        for side, bulge in ((ENTRANCE, "H1"), (EXIT, "H2"))
-    )
-    normal = m.strengths()[0]
-    if k1 and not component(normal, 1):
-        raise NotModelled("a gradient above MaxOrder")
-    inside = m.slices(models.second_order_slice, m.length, h, normal, m.radiation(ELECTRON_ENERGY))
-    return _walled(m, [entrance, *inside, exit])
-
-
-def _multipole_fringe(m: Magnet, side: int, dipole: bool) -> list[Step]:
-    if not m.fringe("Quad", side):
-        return []
-    normal, skew = (tuple(side * k for k in strengths) for strengths in m.strengths())
-    return [(edges.multipole_fringe, normal if dipole else (0.0, *normal[1:]), skew)]
-
-
-def _exact_multipole(m: Magnet) -> list[Step]:
-    inside = m.slices(models.exact_slice, m.length, 0.0, *m.strengths(), m.radiation())
-    return _walled(m, _multipole_fringe(m, ENTRANCE, True) + inside + _multipole_fringe(m, EXIT, True))
-
-
-def _exact_end(m: Magnet, side: int, body_angle: float) -> list[Step]:
-    """From the face, through the fringes and a wedge of field, to a body that is turned by `body_angle`."""
-    steps: list[Step] = [(edges.dipole_fringe, side * m.curvature, m.number("gK"), 0.0, True)]
-    steps = steps * bool(m.fringe("Bend", side)) + _multipole_fringe(m, side, False)
-    if abs(m.curvature) >= 1e-6 and body_angle != m.face(side):
-        steps.append((drifts.sector_bend, 0.0, body_angle - m.face(side), m.curvature))
-    return steps[::side]
-
-
-def _turn_to_face(m: Magnet, side: int) -> list[Step]:
-    return [(frames.yaw, -m.face(side))] if m.face(side) else []
-
-
-def _exact_sector_bend(m: Magnet) -> list[Step]:
-    h, (normal, skew) = m.curvature if abs(m.curvature) >= 1e-6 else 0.0, m.strengths()
-    if normal or skew or m.active:
-        inside = m.slices(models.exact_slice, m.length, h, normal, skew, m.radiation())
-    else:
-        inside = helix(m.length, h, h)
-    inside = _exact_end(m, ENTRANCE, 0.0) + inside + _exact_end(m, EXIT, 0.0)
-    return _walled(m, _turn_to_face(m, ENTRANCE) + inside + _turn_to_face(m, EXIT))
-
-
-def _exact_rectangular_bend(m: Magnet) -> list[Step]:
-    half, (normal, skew), offset = m.curvature * m.length / 2, m.strengths(), m.number("X0ref")
-    chord = m.length if half < 1e-10 else m.length * math.sin(half) / half
-    normal = (component(normal, 0) + m.curvature, *normal[1:])
-    inside: list[Step] = [
-        (frames.shift, -offset, 0.0),
-        *m.slices(models.exact_slice, chord, 0.0, normal, skew, m.radiation()),
-        (frames.translate, (-offset, 0.0, 0.0, 0.0, 0.0, chord - m.length - m.number("RefDZ"))),
-    ]
-    inside = _walled(m, _exact_end(m, ENTRANCE, half) + inside + _exact_end(m, EXIT, half))
-    return _turn_to_face(m, ENTRANCE) + inside + _turn_to_face(m, EXIT)
+    return walled(m, [(models.corrector, m.length, kick_x, kick_y)]) if kick_x or kick_y else _drift(m)
 
 
 def _linear_quadrupole(m: Magnet) -> list[Step]:
@@ -179,7 +58,7 @@ def _linear_bend(m: Magnet) -> list[Step]:
     k1 = m.gradient()
     lag: list[Step] = [(models.linear_bend_lag, m.length, k1)] if k1 else []
     inside = lag + linear_magnet(m.length, m.curvature, m.curvature, k1)
-    return _dipole_edge(m, ENTRANCE, 1) + inside + _dipole_edge(m, EXIT, 1)
+    return integrated.dipole_edge(m, ENTRANCE, 1) + inside + integrated.dipole_edge(m, EXIT, 1)
 
 
 def _solenoid(m: Magnet) -> list[Step]:
@@ -203,6 +82,28 @@ def _transfer_matrix(m: Magnet) -> list[Step]:
     return _matrix(m, "M66Rad" if m.active and "M66Rad" in m.values else "M66")
 
 
+def _energy_loss(m: Magnet) -> list[Step]:
+    if not m.active:
+        return []
+    speed_squared = 1 - (m.beam.rest_energy / m.beam.energy) ** 2
+    return [(energy.radiate, m.number("EnergyLoss", None) / m.number("Energy", m.beam.energy) / speed_squared)]
+
+
+def _lumped_radiation(m: Magnet) -> list[Step]:
+    if not m.active:
+        return []
+    dispersion = tuple(m.number(f"disp{coordinate}") for coordinate in ("x", "xp", "y", "yp"))
+    return [(models.damp, m.number("U0", None) / m.beam.energy, tuple(m.array("damp_mat_diag", 6)), dispersion)]
+
+
+def _new_momentum(m: Magnet) -> list[Step]:
+    return [(frames.rescale, m.number("FieldScaling", None))]
+
+
+def _monitor(m: Magnet) -> list[Step]:
+    return []
+
+
 class Method(NamedTuple):
     inside: Callable[[Magnet], list[Step]]
     strengths: frozenset[Strength] = frozenset()
@@ -212,28 +113,35 @@ class Method(NamedTuple):
 
 _GRADIENT = frozenset({Strength("normal", 1)})
 _CAN_RADIATE = {
-    "StrMPoleSymplectic4": Method(_multipole, ANY_MULTIPOLE, scaled=True),
-    "BndMPoleSymplectic4": Method(_bend, ANY_MULTIPOLE, scaled=True),
-    "BndMPoleSymplectic4E2": Method(_second_order_bend, multipoles("normal"), scaled=True),
-    "ExactMultipole": Method(_exact_multipole, ANY_MULTIPOLE, scaled=True),
-    "ExactSectorBend": Method(_exact_sector_bend, ANY_MULTIPOLE, scaled=True),
-    "ExactRectangularBend": Method(_exact_rectangular_bend, ANY_MULTIPOLE, scaled=True),
+    "StrMPoleSymplectic4": Method(integrated.multipole, ANY_MULTIPOLE, scaled=True),
+    "BndMPoleSymplectic4": Method(integrated.bend, ANY_MULTIPOLE, scaled=True),
+    "BndMPoleSymplectic4E2": Method(integrated.second_order_bend, multipoles("normal"), scaled=True),
+    "ExactMultipole": Method(integrated.exact_multipole, ANY_MULTIPOLE, scaled=True),
+    "ExactSectorBend": Method(integrated.exact_sector_bend, ANY_MULTIPOLE, scaled=True),
+    "ExactRectangularBend": Method(integrated.exact_rectangular_bend, ANY_MULTIPOLE, scaled=True),
+    "ExactRectBend": Method(partial(integrated.exact_rectangular_bend, helices=True), ANY_MULTIPOLE, scaled=True),
     "Matrix66": Method(_transfer_matrix),
 }
 METHODS = {
-    "IdentityPass": Method(_walls),
+    "IdentityPass": Method(walls),
     "DriftPass": Method(_drift),
     "ExactDriftPass": Method(_exact_drift),
     "ThinMPolePass": Method(_thin_multipole, ANY_MULTIPOLE, scaled=True),
     "CorrectorPass": Method(_corrector, frozenset({Strength("normal"), Strength("skew")}), scaled=True),
+    "BndStrMPoleSymplectic4Pass": Method(integrated.straight_bend, ANY_MULTIPOLE, scaled=True),
     "QuadLinearPass": Method(_linear_quadrupole, _GRADIENT),
     "BendLinearPass": Method(_linear_bend, _GRADIENT),
     "SolenoidLinearPass": Method(_solenoid, frozenset({Strength("solenoid")})),
     "RFCavityPass": Method(_cavity, placed=False),
     "CavityPass": Method(_cavity, placed=False),
-    "AperturePass": Method(_rectangle, placed=False),
-    "EAperturePass": Method(_ellipse, placed=False),
-    "LongtAperturePass": Method(_bucket, placed=False),
+    "EnergyLossRadPass": Method(_energy_loss, placed=False),
+    "SimpleRadiationRadPass": Method(_lumped_radiation, placed=False),
+    "ChangePRefPass": Method(_new_momentum, placed=False),
+    "BeamMomentsPass": Method(_monitor, placed=False),
+    "SliceMomentsPass": Method(_monitor, placed=False),
+    "AperturePass": Method(rectangle, placed=False),
+    "EAperturePass": Method(ellipse, placed=False),
+    "LongtAperturePass": Method(bucket, placed=False),
 } | {f"{stem}{ending}": method for stem, method in _CAN_RADIATE.items() for ending in ("Pass", "RadPass")}
 
 

@@ -14,9 +14,11 @@ def body(magnet: Magnet, weight: float) -> list[Step]:
     """The whole of a thick magnet, or a slice that is `weight` of it."""
     element, length = magnet.element, magnet.length * weight
     count = math.ceil(element.whole("num_multipole_kicks") * weight)
+    move, kick = _parts(magnet, choice(element, "model", MODELS, magnet.kind.model))
+    if magnet.kind.integrator == "spaced":  # equal drifts around each kick, if there are any kicks
+        return move(length / (count + 1)) + (kick(weight / count) + move(length / (count + 1)) if count else []) * count
     if not count:  # one kick for each 3 mrad
         count = max(1, int(abs(length) / (2 * 3.14159 / abs(magnet.h)) / 0.5e-3)) if abs(magnet.h) >= 1e-8 else 1
-    move, kick = _parts(magnet, choice(element, "model", MODELS, magnet.kind.model))
     if not kick(1.0):  # then the drifts are one closed form
         return (move(length) if length else []) + magnet.shortening(weight)
     integrator = choice(element, "integrator", INTEGRATORS, magnet.kind.integrator)

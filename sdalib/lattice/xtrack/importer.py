@@ -5,18 +5,23 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-from sdalib.lattice.element import Attributes, Element
+from sdalib.lattice.element import Attributes, Element, matches
 from sdalib.lattice.machine import Machine
 from sdalib.lattice.physics.drifts import drift, exact_drift
 from sdalib.lattice.ring import Ring
 from sdalib.lattice.selection import Selection, Skip, gap
-from sdalib.lattice.xtrack.pieces import KNOWN, LABELS, Line, Piece
+from sdalib.lattice.xtrack.pieces import KNOWN, LABELS, Piece
+from sdalib.lattice.xtrack.timing import WINDOW, Line
 from sdalib.plugin import SdaTypeError, SdaValueError
 
 _SLICE = re.compile(r"(Thin|Thick|Drift)Slice(\w*?)(Entry|Exit)?|(Drift)ExactSlice")
 _SLICE_KEYS = LABELS | {"parent_name", "weight", "slice_offset"}
-_NO_ROOM = ("Exciter", "ElectronCooler")  # thin, though they have a length
 _LENSES = ("BeamBeamBiGaussian2D", "BeamBeamBiGaussian3D")
+_MONITORS = "Particles LastTurns MultiElement BeamPosition BeamProfile BeamSize BeamStats".split()
+_DEFLECTING = {"CrabCavity": ("crab_voltage",), "RFMultipole": ("knl", "ksl")}
+_FORMER_NAMES = {"CombinedFunctionMagnet": "Bend"}
+# The switches that are followed, or that matter only to what is refused.
+_SWITCHES = ("XTRACK_USE_EXACT_DRIFTS", "XTRACK_GLOBAL_XY_LIMIT", "XTRACK_TPSA_TRACK", "*SYNRAD*", "XFIELDS_*")
 
 
 def from_xtrack(line: Any, *, skip: Skip = (), periods: int | None = None) -> Ring:
@@ -32,11 +37,15 @@ def from_xtrack(line: Any, *, skip: Skip = (), periods: int | None = None) -> Ri
 
 
 def _as_dictionary(line: Any) -> dict[str, Any]:
+    """With what acts in tracking, though xtrack does not save it."""
     saved = line.to_dict(include_var_management=False)
     for name, values in saved["elements"].items():
-        if values["__class__"] in _LENSES:  # xtrack leaves out a strength of zero, and reads none as 1
+        if values["__class__"] in _LENSES:  # it leaves out a strength of zero, and reads none as 1
             values["scale_strength"] = line.get(name).scale_strength
-    return saved
+        for key in {"knl", "ksl"} & values.keys() if "order" in KNOWN.get(values["__class__"], ()) else ():
+            values[key] = values[key][: line.get(name).order + 1]
+    flags = line.tracker.track_flags.flags if line.tracker else {}
+    return saved | {"config": {**saved.get("config", {}), **flags}}
 
 
 def build(saved: Mapping[str, Any], name: str | None, skip: Skip, periods: int | None) -> Ring:
@@ -44,6 +53,8 @@ def build(saved: Mapping[str, Any], name: str | None, skip: Skip, periods: int |
     data = _pick(saved, name)
     names, definitions = _definitions(data)
     config = Attributes(_table(data, "config"), "config")
+    if others := [str(key) for key, value in config.values.items() if value and not matches([str(key)], _SWITCHES)]:
+        raise SdaValueError(f"sdalib does not model the switch {', '.join(others)} of the line")
     line = Line(*_beam(data), exact_drifts=bool(config.values.get("XTRACK_USE_EXACT_DRIFTS")))
     selection, resolved = Selection(skip), {name: _resolve(name, definitions) for name in dict.fromkeys(names)}
     line = line._replace(length=sum(_room(resolved[name][0]) for name in names))
@@ -53,15 +64,17 @@ def build(saved: Mapping[str, Any], name: str | None, skip: Skip, periods: int |
         piece, own_kind, parent = resolved[name]
         if selection.skips(own_kind, piece.kind) or _is_off(piece):
             element = gap(name, _room(piece), exact_drift if line.exact_drifts else drift)
-        elif piece.kind not in KNOWN:
+        elif piece.kind not in KNOWN or _deflects(piece):
             element = selection.unknown(piece.kind, name)
-        elif name in made and not made[name].wavelength:
+        elif name in made:
             element = made[name]
         else:
-            element = made[name] = selection.checked(
-                piece.kind, name, partial(_element, name, parent, piece, line, behind)
-            )
-        behind = 0.0 if element.wavelength else behind + element.length
+            element = selection.checked(piece.kind, name, partial(_element, name, parent, piece, line, behind))
+            if element.wavelength or piece.kind == WINDOW:  # its steps end with all the slip added
+                behind = -element.length
+            else:
+                made[name] = element
+        behind += element.length
         elements.append(element)
     selection.finish()
     limit = config.number("XTRACK_GLOBAL_XY_LIMIT", 1.0)
@@ -75,13 +88,19 @@ def _element(name: str, parent: str, piece: Piece, line: Line, behind: float) ->
 
 def _room(piece: Piece) -> float:
     try:
-        return 0.0 if piece.kind in _NO_ROOM else piece.length
+        return piece.length
     except ArithmeticError:
         raise piece.element.error("its length and angle do not fit together") from None
 
 
 def _is_off(piece: Piece) -> bool:
-    return piece.kind in _LENSES and not piece.element.number("scale_strength", 1.0)
+    if piece.kind in _LENSES:
+        return not piece.element.number("scale_strength", 1.0)
+    return piece.kind.endswith("Monitor") and piece.kind.removesuffix("Monitor") in _MONITORS
+
+
+def _deflects(piece: Piece) -> bool:
+    return any(any(piece.element.array(key, default=0.0)) for key in _DEFLECTING.get(piece.kind, ()))
 
 
 def _table(data: Mapping[str, Any], key: str) -> Mapping[str, Any]:
@@ -159,7 +178,7 @@ def _original(name: Any, definitions: Mapping[str, Any]) -> tuple[str, Attribute
         if not (isinstance(values, Mapping) and isinstance(values.get("__class__"), str)):
             raise SdaValueError(f"the element {name!r:.60} is not defined, or has no __class__")
         if values["__class__"] != "Replica":
-            return values["__class__"], Attributes(_plain(values), name)
+            return _FORMER_NAMES.get(values["__class__"], values["__class__"]), Attributes(_plain(values), name)
         if name in seen:
             raise SdaValueError(f"the element {name} is a replica of itself")
         seen.append(name)

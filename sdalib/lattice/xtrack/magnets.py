@@ -30,22 +30,27 @@ _BEND = Kind(0, ("k0", "k1", "k2"), "rot-kick-rot", "yoshida-6")
 KINDS = {
     "Bend": _BEND,
     "RBend": _BEND,
+    "Magnet": _BEND._replace(own=("k0", "k1", "k2", "k3", "k0s", "k1s", "k2s", "k3s")),
     "Quadrupole": Kind(1, ("k1", "k1s"), "mat-kick-mat"),
     "Sextupole": Kind(2, ("k2", "k2s"), "drift-kick-drift-expanded"),
     "Octupole": Kind(3, ("k3", "k3s"), "drift-kick-drift-expanded"),
     "Multipole": Kind(0, (), "drift-kick-drift-expanded"),
+    "SimpleThinQuadrupole": Kind(1, (), "thin"),
+    "SimpleThinBend": Kind(0, (), "thin"),
     "UniformSolenoid": Kind(0, (), "solenoid"),
-    "Solenoid": Kind(0, (), "solenoid"),
+    "VariableSolenoid": Kind(0, (), "solenoid"),
+    "Solenoid": Kind(0, (), "solenoid", "spaced"),
 }
+BENDS = ("Bend", "RBend", "Magnet")
 
 
 def arc_of(kind: str, element: Attributes) -> tuple[float, float]:
     """The length along the design orbit, and the curvature."""
     length = element.number("length")
-    if kind not in ("Bend", "RBend"):
+    if kind not in BENDS:
         return length, 0.0
     angle = element.number("angle", element.number("h") * length)
-    if kind == "Bend":
+    if kind != "RBend":
         return length, angle / length if length else 0.0
     chord, skew = element.number("length_straight", None if length else 0.0), element.number("rbend_angle_diff")
     if abs(angle) < 1e-10 or abs(chord) < 1e-10:
@@ -58,12 +63,12 @@ class Magnet:
     """`normal` and `skew` are its own strengths per length, and `knl` and `ksl` further integrated ones."""
 
     def __init__(self, kind: str, element: Attributes, changes: Changes) -> None:
-        self.element, self.kind, self.is_bend = element, KINDS[kind], KINDS[kind] is _BEND
+        self.element, self.kind, self.is_bend = element, KINDS[kind], kind in BENDS
         self.arc, self.h = arc_of(kind, element)
         self.length, self.thin_angle, self.ks = self.arc, element.number("hxl"), element.number("ks")
+        if "ks_profile" in element.values:  # the motion is that in the mean field
+            self.ks = sum(element.array("ks_profile", 2)) / 2
         self._read_strengths(changes)
-        if kind == "Solenoid" and (self.knl or self.ksl):
-            raise NotModelled("the attributes knl and ksl")
         # A rectangular bend has faces at half its angle, or else a straight body in a turned frame.
         self.halves = {ENTRANCE: 0.0, EXIT: 0.0}
         self.straightened, self.offsets = False, dict(self.halves)

@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Callable
+from itertools import pairwise
 
 from sdalib.lattice.element import ENTRANCE, EXIT, Attributes, NotModelled
-from sdalib.lattice.physics import Step, apertures, frames
-from sdalib.lattice.xtrack.ends import edge
+from sdalib.lattice.physics import Step, apertures, edges, frames
+from sdalib.lattice.xtrack.ends import edge, lone_end, side_of
+from sdalib.lattice.xtrack.magnets import scaled_sum
 from sdalib.lattice.xtrack.options import choice
 
 UNLIMITED = 1e10
+MOST_CORNERS = 1000
 
 
 def _turn(axis: str, angle: float) -> list[Step]:
@@ -57,6 +60,20 @@ def _racetrack(element: Attributes) -> list[Step]:
     return [(apertures.racetrack, *limits, a, b) if a and b else (apertures.rectangle, *limits)]
 
 
+def _polygon(element: Attributes) -> list[Step]:
+    xs = element.array("x_vertices")
+    corners = list(zip(element.array("y_vertices", len(xs)), xs, strict=True))
+    if not 3 <= len(corners) <= MOST_CORNERS:
+        raise NotModelled(f"a number of vertices outside 3 to {MOST_CORNERS}")
+    ends = (sorted(pair) for pair in pairwise([*corners, corners[0]]))
+    return [(apertures.polygon, tuple((y0, y1, x0, (x1 - x0) / (y1 - y0)) for (y0, x0), (y1, x1) in ends if y0 < y1))]
+
+
+def _multipole_edge(element: Attributes) -> list[Step]:
+    normal, skew = (scaled_sum(side_of(element), element.array(key, default=())) for key in ("kn", "ks"))
+    return [(edges.multipole_fringe, (0.0, *normal[1:]), skew)] if normal[1:] or skew else []
+
+
 def _dipole_edge(element: Attributes) -> list[Step]:
     k0, side = element.number("k", element.number("h")), choice(element, "side", ("entry", "exit"))
     extent = 2 * element.number("hgap") * element.number("fint")
@@ -65,6 +82,7 @@ def _dipole_edge(element: Attributes) -> list[Step]:
     return edge(model, ENTRANCE if side == "entry" else EXIT, k0, face, feed_down, extent, [], k0)
 
 
+_BOUNDING_BOXES = "min_x max_x min_y max_y inner_min_x inner_max_x inner_min_y inner_max_y"
 # For each class, its steps and the attributes that these allow for.
 THIN: dict[str, tuple[Callable[[Attributes], list[Step]], str]] = {
     "Marker": (lambda element: [], "dummy"),
@@ -84,6 +102,12 @@ THIN: dict[str, tuple[Callable[[Attributes], list[Step]], str]] = {
     "LimitEllipse": (_ellipse, "a b a_squ b_squ a_b_squ"),
     "LimitRectEllipse": (_rectangle_and_ellipse, "max_x max_y a b a_squ b_squ a_b_squ"),
     "LimitRacetrack": (_racetrack, "min_x max_x min_y max_y a b"),
+    "LimitPolygon": (_polygon, f"x_vertices y_vertices x_normal y_normal resc_fac svg {_BOUNDING_BOXES}"),
+    "MultipoleEdge": (_multipole_edge, "kn ks is_exit order"),
+    "MagnetEdge": (
+        lone_end,
+        "model is_exit kn ks k_order knl ksl kl_order length half_gap face_angle face_angle_feed_down fringe_integral",
+    ),
     "DipoleEdge": (_dipole_edge, "k h e1 e1_fd hgap fint model side r21 r43"),
 }
 CHANGES_OF_FRAME = frozenset({"XYShift", "Translation", "Rotation", "SRotation", "XRotation", "YRotation"})

@@ -1,29 +1,21 @@
 """A place in an xtrack line, which holds a whole element or a slice of one, as a list of steps."""
 
-import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
-from sdalib.lattice.element import (
-    ANY_MULTIPOLE,
-    ENTRANCE,
-    EXIT,
-    SPEED_OF_LIGHT,
-    Attributes,
-    Changes,
-    NotModelled,
-    Strength,
-)
+from sdalib.lattice.element import ANY_MULTIPOLE, ENTRANCE, EXIT, Attributes, Changes, Strength
 from sdalib.lattice.physics import Step, drifts, energy
-from sdalib.lattice.xtrack import placement
+from sdalib.lattice.xtrack import placement, timing
 from sdalib.lattice.xtrack.bodies import body
 from sdalib.lattice.xtrack.ends import end
 from sdalib.lattice.xtrack.magnets import KINDS, Magnet, arc_of
-from sdalib.lattice.xtrack.options import INTEGRATORS, MODELS, choice, integrated
+from sdalib.lattice.xtrack.options import choice
 from sdalib.lattice.xtrack.others import CHANGES_OF_FRAME, THIN
+from sdalib.lattice.xtrack.timing import CAVITIES, DELAYS, WINDOW, Line
 
 DRIFTS = ("Drift", "DriftExact", "Device")
-_MAGNET = "length knl ksl order inv_factorial_order num_multipole_kicks integrator"
+_MAGNET = (
+    "length knl ksl order inv_factorial_order num_multipole_kicks integrator delta_taper"  # a taper needs radiation
+)
 _SHAPED = f"{_MAGNET} model knl_rel ksl_rel main_is_skew edge_entry_active edge_exit_active"
 _BEND = f"{_SHAPED} k0 k1 k2 h angle k0_from_h " + " ".join(
     f"edge_{end}_{key}" for end in ("entry", "exit") for key in ("model", "angle", "angle_fdown", "fint", "hgap")
@@ -31,30 +23,28 @@ _BEND = f"{_SHAPED} k0 k1 k2 h angle k0_from_h " + " ".join(
 _KEYS = {
     **dict.fromkeys(DRIFTS, "length model"),
     **{kind: keys for kind, (_, keys) in THIN.items()},
-    "Cavity": "length voltage frequency harmonic lag phase lag_taper phase_taper num_kicks model integrator",
+    **CAVITIES,
+    **DELAYS,
+    WINDOW: "min_zeta max_zeta min_pzeta max_pzeta",
+    "SimpleThinQuadrupole": "knl",
+    "SimpleThinBend": "knl hxl length",
     "Multipole": f"{_SHAPED} hxl isthick main_order",
     "Quadrupole": f"{_SHAPED} k1 k1s",
     "Sextupole": f"{_SHAPED} k2 k2s",
     "Octupole": f"{_SHAPED} k3 k3s",
     "Bend": _BEND,
+    "Magnet": f"{_BEND} k3 k0s k1s k2s k3s",
     "RBend": f"{_BEND} length_straight rbend_model rbend_compensate_sagitta rbend_shift rbend_angle_diff",
     "UniformSolenoid": f"{_MAGNET} ks x0 y0 edge_entry_active edge_exit_active",
+    "VariableSolenoid": f"{_MAGNET} ks_profile x0 y0",
     "Solenoid": f"{_MAGNET} ks",
 }
 _ALONG = frozenset({Strength("solenoid")})
-_SOLENOIDS = {"Solenoid": _ALONG, "UniformSolenoid": _ALONG | ANY_MULTIPOLE}
+_SOLENOIDS = {"Solenoid": _ALONG, "UniformSolenoid": _ALONG | ANY_MULTIPOLE, "VariableSolenoid": _ALONG | ANY_MULTIPOLE}
+_NO_ROOM = frozenset({*THIN, "SimpleThinBend", "Exciter", "ElectronCooler"})  # though some have a length
 LABELS = frozenset({"prototype", "extra", "name_associated_aperture"})
 # For each class, the attributes that are modelled or have no effect. Any other must be zero.
 KNOWN = {kind: LABELS | placement.ATTRIBUTES | set(keys.split()) for kind, keys in _KEYS.items()}
-
-
-class Line(NamedTuple):
-    """What an element needs to know of the whole."""
-
-    momentum: float  # p0 c in eV, over the size of the charge
-    mass: float  # the rest energy over p0 c
-    exact_drifts: bool
-    length: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -68,7 +58,7 @@ class Piece:
     @property
     def is_thick(self) -> bool:
         """Whether the whole element takes up room."""
-        return self.kind not in THIN and (self.kind != "Multipole" or self.element.number("isthick") > 0)
+        return self.kind not in _NO_ROOM and (self.kind != "Multipole" or self.element.number("isthick") > 0)
 
     @property
     def span(self) -> float:
@@ -85,19 +75,13 @@ class Piece:
         return _SOLENOIDS[self.kind] if self.kind in _SOLENOIDS and self.span else ANY_MULTIPOLE
 
     def wavelength(self, line: Line) -> float:
-        """That of a cavity which is on, as the distance that the beam goes in a period."""
-        if self.kind != "Cavity" or self.part == "Drift" or not self.element.number("voltage"):
-            return 0.0
-        speed = SPEED_OF_LIGHT / math.hypot(1, line.mass)
-        per_metre = self.element.number("frequency") / speed
-        if harmonic := self.element.number("harmonic"):
-            per_metre += harmonic / line.length
-        if per_metre <= 0:
-            raise NotModelled("a voltage without a frequency")
-        return 1 / per_metre
+        return timing.wavelength(self.element, line) if self.kind in CAVITIES and self.part != "Drift" else 0.0
+
+    def reads_time(self, line: Line) -> bool:
+        return self.kind == WINDOW or bool(self.wavelength(line))
 
     def steps(self, line: Line, behind: float, changes: Changes, rf: bool) -> list[Step]:
-        """For a cavity, `behind` is the way from the end of the last one."""
+        """`behind` is the way from the end of the last piece that reads the time, along which the slip is still due."""
         element, kind = self.element, self.kind
         element.refuse(*sorted(element.values.keys() - KNOWN[kind]))
         if kind in CHANGES_OF_FRAME:
@@ -108,10 +92,16 @@ class Piece:
             return self._drift(line)
         elif kind in DRIFTS:
             steps = self._drift(line)
-        elif kind == "Cavity":
-            steps = self._cavity(line, behind, rf)
+        elif kind in CAVITIES:
+            steps = timing.cavity(element, line, self.length, self.weight, rf)
+        elif kind in DELAYS:
+            steps = timing.delay(kind, element, line)
+        elif kind == WINDOW:
+            steps = timing.window(element, line)
         else:
             steps = self._magnet(Magnet(kind, element, changes))
+        if self.reads_time(line):
+            steps = [(energy.slip, behind, line.mass), *steps]
         if placement.ATTRIBUTES.isdisjoint(element.values):
             return steps
         arc, h = arc_of(kind, element)
@@ -132,25 +122,3 @@ class Piece:
             return magnet.kick(self.weight)
         inside = body(magnet, self.weight)
         return end(magnet, ENTRANCE) + inside + end(magnet, EXIT) if self.part == "Whole" else inside
-
-    def _cavity(self, line: Line, behind: float, rf: bool) -> list[Step]:
-        element, wavelength, length = self.element, self.wavelength(line), self.length
-        model = choice(element, "model", MODELS, "drift-kick-drift-expanded")
-        straight = drifts.drift if model.endswith("expanded") else drifts.exact_drift
-        if not wavelength:
-            return [(straight, length)] if length else []
-        degrees = element.number("lag") + element.number("lag_taper")
-        phase = math.radians(degrees) + element.number("phase") + element.number("phase_taper")
-        voltage = element.number("voltage") * self.weight / line.momentum
-        wavenumber = 2 * math.pi / wavelength / math.hypot(1, line.mass)
-
-        def move(share: float) -> list[Step]:
-            return [(straight, share * length), (energy.slip, share * length, line.mass)] if length else []
-
-        def kick(share: float) -> list[Step]:
-            return [(energy.cavity, share * voltage, wavenumber, phase, line.mass)] if rf else []
-
-        count = math.ceil(element.whole("num_kicks") * self.weight) or 1
-        integrator = choice(element, "integrator", INTEGRATORS, "uniform")
-        inside = kick(1.0) if self.part == "Thin" else integrated(integrator, count, move, kick)
-        return [(energy.slip, behind, line.mass), *inside]
