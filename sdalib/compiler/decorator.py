@@ -4,17 +4,18 @@ import functools
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-from numpy import empty
+from numpy import empty, ndarray
 
 from sdalib.compiler.machine.executable import Call, Executable
 from sdalib.compiler.machine.plans import planner
 from sdalib.compiler.machine.translation import translate
 from sdalib.compiler.tracing.containers import Layout, filled, fixed_values, layout_of
-from sdalib.compiler.tracing.recording import Tracer, Untraceable, is_plain_series
+from sdalib.compiler.tracing.recording import Tracer, Untraceable
 from sdalib.compiler.tracing.surroundings import Surroundings
 from sdalib.errors import SdaTypeError
 from sdalib.native.extension import builtin
 from sdalib.series import Algebra, Series
+from sdalib.series.numeric import REAL
 from sdalib.series.standins import StandIn
 
 MAX_TRACES = 64
@@ -67,11 +68,14 @@ def _native_form(leaves: list[Any]) -> tuple[Algebra | None, list[Any]]:
     algebra, values = None, []
     for leaf in leaves:
         if type(leaf) is Series:
-            if not is_plain_series(leaf) or not (
-                algebra is None or algebra is leaf._algebra or algebra == leaf._algebra
+            own, leaf = leaf._algebra, leaf._data
+            if (
+                type(leaf) is not ndarray
+                or leaf.dtype is not REAL
+                or not (own is algebra or algebra is None or own == algebra)
             ):
                 return None, []
-            algebra, leaf = leaf._algebra, leaf._data
+            algebra = own
         elif type(leaf) is StandIn or leaf - leaf:  # in another trace, or not finite
             return None, []
         values.append(leaf)

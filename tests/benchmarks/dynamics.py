@@ -108,29 +108,41 @@ def tracking(options):
     report(f"1,000 particles, one turn (differ by {error})", best_times(calls, rounds=3), 5)
 
 
-def orbit(options):
-    import heyoka
+class Variational:
+    """heyoka's integrator of the orbit and its derivatives."""
 
-    heyoka.set_nthreads(1)
-    state = heyoka.make_vars(*"x y z vx vy vz".split())
-    system = list(zip(state, work.gravity(None, state, heyoka.sqrt), strict=True))
-    for order, target in (1, 0.3), (2, 1), (4, 3):
+    def __init__(self, order, tol):
+        import heyoka
+
+        heyoka.set_nthreads(1)
+        state = heyoka.make_vars(*"x y z vx vy vz".split())
+        system = list(zip(state, work.gravity(None, state, heyoka.sqrt), strict=True))
         varied = heyoka.var_ode_sys(system, heyoka.var_args.vars, order=order)
-        integrator = heyoka.taylor_adaptive(varied, list(work.ORBIT), tol=1e-12, compact_mode=order > 1)
-        start = integrator.state.copy()
+        self.integrator = heyoka.taylor_adaptive(varied, list(work.ORBIT), tol=tol, compact_mode=order > 1)
+        self.start = self.integrator.state.copy()
 
-        def theirs(integrator=integrator, start=start):
-            integrator.time, integrator.state[:] = 0.0, start
-            integrator.propagate_until(work.DAY)
-            return integrator.state
+    def __call__(self):
+        self.integrator.time, self.integrator.state[:] = 0.0, self.start
+        self.integrator.propagate_until(work.DAY)
+        return self.integrator.state
 
-        maps = [{} for _ in state]
-        for place, derivative in enumerate(theirs()):
-            component, *powers = integrator.get_mindex(place)
-            maps[component][tuple(powers)] = derivative / math.prod(map(math.factorial, powers))
-        error = max(map(difference, (dict(each.terms()) for each in work.orbit_map(order)), maps))
+    def terms(self):
+        components = [{} for _ in work.ORBIT]
+        for place, derivative in enumerate(self()):
+            component, *powers = self.integrator.get_mindex(place)
+            components[component][tuple(powers)] = derivative / math.prod(map(math.factorial, powers))
+        return components
+
+
+def orbit(options):
+    for order, target in (1, 0.3), (2, 1), (4, 3):
+        theirs, exact = Variational(order, 1e-12), Variational(order, 1e-16).terms()
+        our_error, their_error = (
+            agree("heyoka", max(map(difference, terms, exact)), 1e-8)
+            for terms in ([dict(each.terms()) for each in work.orbit_map(order)], theirs.terms())
+        )
         times = best_times({"sdalib": partial(work.orbit_map, order), "heyoka": theirs}, rounds=3)
-        report(f"the J2 orbit, order {order} (differs by {agree('heyoka', error, 1e-8)})", times, target)
+        report(f"the J2 orbit, order {order} (error {our_error}, heyoka's {their_error})", times, target)
 
 
 def first_calls(options):

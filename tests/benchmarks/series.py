@@ -32,6 +32,7 @@ class Contenders:
         import daceypy
         import madng_tpsa
 
+        daceypy.DA.cache_disable()  # it would keep storage of the last size
         daceypy.DA.init(order, count)
         daceypy.DA.setEps(0.0)
         daceypy.DA.cache_enable()  # its faster mode, which reuses the storage of results

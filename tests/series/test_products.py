@@ -23,7 +23,9 @@ def by_pairs(algebra, a, b):
 
 @pytest.mark.parametrize("target", ["native", "avx2", "portable"])
 @pytest.mark.parametrize(
-    "shape", [(1, 9, 0, 0), (2, 13, 0, 0), (3, 8, 0, 0), (5, 4, 0, 0), (9, 2, 0, 0), (2, 3, 37, 1), (2, 4, 4, 2)], ids=str
+    "shape",
+    [(1, 9, 0, 0), (2, 13, 0, 0), (3, 8, 0, 0), (5, 4, 0, 0), (9, 2, 0, 0), (2, 3, 37, 1), (2, 4, 4, 2)],
+    ids=str,
 )
 def test_every_tiling_gives_the_exact_product(shape, target, monkeypatch):
     monkeypatch.setenv("SDALIB_TARGET", target)

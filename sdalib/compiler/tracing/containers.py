@@ -13,7 +13,7 @@ from sdalib.series.standins import StandIn
 # A layout is hashable: the class of a leaf, a `Fixed` value, or (class, detail, layouts of the parts).
 Layout = Any
 MAX_ARRAY_LEAVES = 1000
-_LEAVES = (float, np.float64, Series)
+_LEAVES = frozenset((float, np.float64, Series))
 _COMPARED_BY_VALUE = (int, bool, str, type(None), float, np.float64, complex, Fraction, Algebra, np.int64, np.bool)
 
 
@@ -38,6 +38,9 @@ _ZERO = Fixed(0.0)
 def layout_of(value: Any, leaves: list[Any], fix_zeros: bool = False) -> Layout:
     """The layout of `value`; its floats, series and stand-ins go to `leaves`. With `fix_zeros`, no leaf is zero."""
     kind, detail = type(value), None
+    if (kind is tuple or kind is list) and not fix_zeros and _LEAVES.issuperset(kinds := tuple(map(type, value))):
+        leaves += value
+        return kind, None, kinds
     if kind in _LEAVES or kind is StandIn:
         if fix_zeros and not value:
             return Fixed(value) if kind is Series else _ZERO
@@ -59,7 +62,7 @@ def filled(layout: Layout, leaves: Iterator[Any]) -> Any:
     if type(layout) is not tuple:
         return layout.value if type(layout) is Fixed else next(leaves)
     kind, detail, layouts = layout
-    parts = [filled(part, leaves) for part in layouts]
+    parts = [next(leaves) if type(part) is type else filled(part, leaves) for part in layouts]
     if kind is dict:
         return {key.value: part for key, part in zip(detail, parts, strict=True)}
     if kind is np.ndarray:
