@@ -107,7 +107,7 @@ class Integration:
             error, fresh_error, is_rough, cause = math.inf, 0.0, False, str(refusal)
         if size > max(FRESH_STEP * self._duration, 1e3 * rounding):
             error = max(error, fresh_error)
-        proposed = size * min(4, max(0.1, 0.8 * max(error, 1e-30) ** (-1 / (2 * self._stages - 1))))
+        proposed = size * min(4, max(0.1, 0.7 * max(error, 1e-30) ** (-1 / (2 * self._stages - 1))))
         if error <= 1 or (is_cut and is_instant and error < math.inf):
             self._size = max(proposed, self._size if is_cut else 0, shortest)
             return True

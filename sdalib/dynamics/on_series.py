@@ -1,7 +1,7 @@
 """A chain on a state of series: natively where it can, and step by step in Python where it cannot."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache, partial
 from typing import Any
 
@@ -12,10 +12,12 @@ from sdalib.compiler.machine.instructions import Code
 from sdalib.compiler.machine.plans import planner
 from sdalib.compiler.machine.translation import translate
 from sdalib.compiler.tracing.recording import Untraceable, is_plain_series
+from sdalib.dynamics.knob_blocks import KnobBlocks
 from sdalib.dynamics.progress import Progress
 from sdalib.dynamics.steps import Recordings, Table
 from sdalib.maps.components import as_components
 from sdalib.series import Algebra, Series
+from sdalib.series.monomials import Array
 
 SLICE_SECONDS = 0.05  # between two looks at Ctrl-C
 
@@ -33,53 +35,101 @@ class SeriesRunner:
             except Untraceable:
                 pass
         self._is_all_native = not recordings.reasons and len(self._codes) == len(recordings.recordings)
-        self._rows = row_of([each for arguments in recordings.arguments for each in arguments])
         self._supports: dict[int, dict[int, int]] = {place: {} for place in self._codes}
         for place, arguments in zip(recordings.programs.tolist(), recordings.arguments, strict=True):
             for index, each in enumerate(arguments):
                 if type(each) is Series and place in self._codes:
                     own = self._supports[place]
                     own[index] = own.get(index, 0) | self._plans.support(each._data)
+        flat = [each for arguments in recordings.arguments for each in arguments]
+        self._blocks = KnobBlocks.of(algebra) if self._is_all_native else None
+        self._parts = self._blocks.parts(flat) if self._blocks else []  # kept, since rows point at them
+        self._rows, self._block_rows = row_of(flat), list(map(row_of, self._parts))
         self._prepared = lru_cache(maxsize=8)(self._prepare)
 
-    def _prepare(self, supports: tuple[int, ...]) -> tuple[Executable, np.ndarray]:
-        executable = Executable(self._algebra, list(self._codes.values()), supports, list(self._supports.values()))
+    def _prepare(self, supports: tuple[int, ...], blocks: KnobBlocks | None) -> tuple[Executable, list[Array]]:
+        """The executable, and its table of addresses for each block. A block has the supports of the whole."""
+        algebra, all_rows = (blocks.algebra, self._block_rows) if blocks else (self._algebra, [self._rows])
+        executable = Executable(algebra, list(self._codes.values()), supports, list(self._supports.values()))
         addresses = dict(zip(self._codes, (program.ctypes.data for program in executable.programs), strict=True))
         programs = [addresses.get(place, 0) for place in range(len(self.recordings.recordings))]
-        return executable, self.recordings.addresses(self._table, programs, self._rows)
+        return executable, [self.recordings.addresses(self._table, programs, rows) for rows in all_rows]
 
-    def states(self, state: list[Series], stops: Sequence[int], progress: Progress) -> Iterator[list[Series]]:
+    def states(self, state: list[Series], stops: Sequence[int], progress: Progress) -> Iterable[list[Series]]:
         """The state after each of the rising numbers of steps `stops`."""
-        algebra, plans = self._algebra, self._plans
-        executable, addresses = self._prepared(
-            tuple(plans.support(each._data) if self._is_all_native else plans.everything for each in state)
-        )
-        memory, done, share = Memory(executable), 0, 8
-        run = partial(executable.library.steps, memory.record.ctypes.data, addresses.ctypes.data, len(addresses))
+        plans = self._plans
+        supports = tuple(plans.support(each._data) if self._is_all_native else plans.everything for each in state)
+        if self._blocks and (results := self._in_blocks(self._blocks, supports, state, stops, progress)):
+            return results
+        return self._at_once(supports, state, stops, progress)
 
-        def read() -> list[Series]:
-            return [Series._new(algebra, algebra._numeric, memory.state(i).copy()) for i in range(len(state))]
+    def _series(self, rows: Iterable[Array]) -> list[Series]:
+        return [Series._new(self._algebra, self._algebra._numeric, row) for row in rows]
 
-        def write(components: list[Series]) -> None:
-            for index, each in enumerate(components):
-                memory.state(index)[:] = each._data
+    def _in_blocks(
+        self,
+        blocks: KnobBlocks,
+        supports: tuple[int, ...],
+        state: list[Series],
+        stops: Sequence[int],
+        progress: Progress,
+    ) -> list[list[Series]] | None:
+        """None if the machine refuses a step."""
+        executable, tables = self._prepared(supports, blocks)
+        results = np.empty((len(stops), len(state), self._algebra.size))
+        for block, (columns, addresses) in enumerate(zip(blocks.columns, tables, strict=True)):
+            run = _Run(executable, addresses, [each._data[columns] for each in state])
+            for rows, stop in zip(results, stops, strict=True):
+                while run.done < stop:
+                    if not run.advance(stop):
+                        return None
+                    progress.show((block + run.done / stops[-1]) / len(tables))
+                rows[:, columns] = run.read()
+        return list(map(self._series, results))
 
-        write(state)
+    def _at_once(
+        self, supports: tuple[int, ...], state: list[Series], stops: Sequence[int], progress: Progress
+    ) -> Iterator[list[Series]]:
+        executable, (addresses,) = self._prepared(supports, None)
+        run = _Run(executable, addresses, [each._data for each in state])
         for place, stop in enumerate(stops):
-            while done < stop:
-                start, last = time.perf_counter(), min(stop, done + share)
-                done = run(done, last)
-                if done < last:
-                    state, done = python_step(self._table, done, read()), done + 1
+            while run.done < stop:
+                if not run.advance(stop):
+                    state = python_step(self._table, run.done, self._series(run.read()))
+                    run.done += 1
                     if not is_native_state(state):
-                        yield from in_python(self._table, state, stops[place:], progress, done)
+                        yield from in_python(self._table, state, stops[place:], progress, run.done)
                         return
-                    memory.clean()
-                    write(state)
-                elif last < stop:
-                    share = max(1, min(8 * share, int(share * SLICE_SECONDS / (time.perf_counter() - start + 1e-9))))
-                progress.show(done / stops[-1])
-            yield read()
+                    run.write([each._data for each in state])
+                progress.show(run.done / stops[-1])
+            yield self._series(run.read())
+
+
+class _Run:
+    """A state in the machine's memory, `done` steps along a table of addresses."""
+
+    def __init__(self, executable: Executable, addresses: Array, state: list[Array]) -> None:
+        self._memory, self._count, self.done, self._share = Memory(executable), len(state), 0, 8
+        record = self._memory.record.ctypes.data
+        self._steps = partial(executable.library.steps, record, addresses.ctypes.data, len(addresses))
+        self.write(state)
+
+    def read(self) -> list[Array]:
+        return [self._memory.state(index).copy() for index in range(self._count)]
+
+    def write(self, state: list[Array]) -> None:
+        self._memory.clean()
+        for index, row in enumerate(state):
+            self._memory.state(index)[:] = row
+
+    def advance(self, stop: int) -> bool:
+        """Go towards `stop` for a slice of time. False at a step that is left to Python."""
+        start, share = time.perf_counter(), self._share
+        last = min(stop, self.done + share)
+        self.done = self._steps(self.done, last)
+        if self.done == last < stop:
+            self._share = max(1, min(8 * share, int(share * SLICE_SECONDS / (time.perf_counter() - start + 1e-9))))
+        return self.done == last
 
 
 def is_native_state(state: Sequence[Series]) -> bool:

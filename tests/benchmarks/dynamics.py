@@ -136,13 +136,13 @@ class Variational:
 
 def orbit(options):
     for order, target in (1, 0.3), (2, 1), (4, 3):
-        theirs, exact = Variational(order, 1e-12), Variational(order, 1e-16).terms()
-        our_error, their_error = (
-            agree("heyoka", max(map(difference, terms, exact)), 1e-8)
-            for terms in ([dict(each.terms()) for each in work.orbit_map(order)], theirs.terms())
-        )
-        times = best_times({"sdalib": partial(work.orbit_map, order), "heyoka": theirs}, rounds=3)
-        report(f"the J2 orbit, order {order} (error {our_error}, heyoka's {their_error})", times, target)
+        exact = Variational(order, 1e-16).terms()
+        peers = {f"heyoka at {tol:.0e}": Variational(order, tol) for tol in (1e-11, 1e-12)}
+        results = {"sdalib": [dict(each.terms()) for each in work.orbit_map(order)]}
+        results |= {name: peer.terms() for name, peer in peers.items()}
+        report(f"the J2 orbit, order {order}", best_times({"sdalib": partial(work.orbit_map, order)} | peers), target)
+        errors = {name: agree("heyoka", max(map(difference, terms, exact)), 1e-8) for name, terms in results.items()}
+        print("    errors: " + ", ".join(f"{name} {error}" for name, error in errors.items()))
 
 
 def first_calls(options):

@@ -17,6 +17,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import sdalib as sda
 from sdalib.dynamics import on_points, progress
+from sdalib.dynamics.knob_blocks import KnobBlocks
 
 VARIABLES = sda.Algebra("x px y py delta", order=4).variables
 
@@ -87,6 +88,18 @@ def test_points_agree_with_a_loop(count, target, monkeypatch):
     steps, points = [*CELL, (tilt, 0.3), (swap,)], np.random.default_rng(0).normal(0, 0.003, (count, 2, 5))
     expected = np.moveaxis(looped(3 * steps, np.moveaxis(points, -1, 0)), 0, -1)
     assert_allclose(sda.Chain(steps)(points, repeat=3), expected, atol=1e-15)
+
+
+@pytest.mark.parametrize("scale", [1.0, 1e-120], ids=["native", "refused"])
+def test_many_knobs_go_through_in_blocks(scale):
+    algebra = sda.Algebra(5, order=4, parameters=251)
+    z, knobs = list(algebra.variables[:5]), algebra.parameters
+    z[0] = z[0] + 1e-3 + knobs[7] - 2 * knobs[250] * z[1]
+    steps = [step for k in knobs[::10] for step in ((kick, (0.0, 0.1 * k, 0.2 + k)), (drift, 0.1 + knobs[130]))]
+    steps.insert(9, (lambda z: [z[0] * scale / (scale * (1 + z[4])), *z[1:]],))
+    assert len(KnobBlocks.of(algebra).columns) == 2
+    for found, stop in zip(sda.Chain(steps)(z, at=[20, -1]), (21, None), strict=True):
+        assert_same(found, looped(steps[:stop], z))
 
 
 def test_a_multipole_in_complex_numbers():
