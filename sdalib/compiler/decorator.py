@@ -1,7 +1,7 @@
 """`jit`: runs a function of series once on stand-ins, and from then on natively."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar, cast
 
 from numpy import empty, ndarray
@@ -36,59 +36,66 @@ def jit(function: Decorated) -> Decorated:
         raise SdaTypeError(f"jit decorates a function, not a {type(function).__name__}")
     traces: dict[Any, _Trace | None] = {}
     credit = MAX_TRACES * CALLS_PER_TRACE
+    latest: _Trace | None = None  # if its arguments were bare series and floats, the next call tries it first
+
+    def find(layout: Layout, has_options: bool, leaves: list[Any]) -> _Trace | None:
+        nonlocal credit
+        algebra = next((leaf._algebra for leaf in leaves if type(leaf) is Series), None)
+        if algebra is None or _values(leaves, algebra) is None:
+            return None
+        key, credit = (layout, has_options, algebra._names, algebra._shape), credit + 1
+        trace: Any = traces.get(key, False)
+        if trace is False or (trace and not trace.surroundings.hold()):
+            if credit < CALLS_PER_TRACE:
+                return None
+            credit = min(credit, MAX_TRACES * CALLS_PER_TRACE) - CALLS_PER_TRACE
+            if len(traces) >= MAX_TRACES:
+                traces.clear()
+            trace = traces[key] = _trace(function, layout, has_options, leaves, algebra)
+        return trace
 
     @functools.wraps(function)
     def traced(*arguments: Any, **options: Any) -> Any:
-        nonlocal credit
+        nonlocal latest
+        trace = latest
+        if trace and not options and trace.kinds == [*map(type, arguments)] and trace.surroundings.hold():
+            if (result := trace.run(arguments)) is not None:
+                return result
         leaves: list[Any] = []
         try:
             layout = layout_of((arguments, options) if options else arguments, leaves)
         except RecursionError:  # a list that holds itself
             return function(*arguments, **options)
-        algebra, values = _native_form(leaves)
-        if algebra is not None:
-            key, credit = (layout, bool(options), algebra._names, algebra._shape), credit + 1
-            trace: Any = traces.get(key, False)
-            if trace is False or (trace and not trace.surroundings.hold()):
-                trace = None
-                if credit >= CALLS_PER_TRACE:
-                    credit = min(credit, MAX_TRACES * CALLS_PER_TRACE) - CALLS_PER_TRACE
-                    if len(traces) >= MAX_TRACES:
-                        traces.clear()
-                    trace = traces[key] = _trace(function, layout, bool(options), leaves, algebra)
-            if trace and (results := trace.run(values)) is not None:
-                return filled(trace.layout, iter(results))
+        if (trace := find(layout, bool(options), leaves)) and (result := trace.run(leaves)) is not None:
+            latest = trace if layout[2] == tuple(trace.kinds) else None
+            return result
         return function(*arguments, **options)
 
     return cast(Decorated, traced)
 
 
-def _native_form(leaves: list[Any]) -> tuple[Algebra | None, list[Any]]:
-    """The one algebra of the leaves and their arrays and floats; no algebra if there is none or something else."""
-    algebra, values = None, []
+def _values(leaves: Sequence[Any], algebra: Algebra) -> list[Any] | None:
+    """The arrays and floats of the leaves; None unless each is a real series of `algebra` or a finite float."""
+    values = []
     for leaf in leaves:
         if type(leaf) is Series:
             own, leaf = leaf._algebra, leaf._data
-            if (
-                type(leaf) is not ndarray
-                or leaf.dtype is not REAL
-                or not (own is algebra or algebra is None or own == algebra)
-            ):
-                return None, []
-            algebra = own
+            if type(leaf) is not ndarray or leaf.dtype is not REAL or (own is not algebra and own != algebra):
+                return None
         elif type(leaf) is StandIn or leaf - leaf:  # in another trace, or not finite
-            return None, []
+            return None
         values.append(leaf)
-    return algebra, values
+    return values
 
 
 class _Trace:
-    """The native form of the function for one layout of its arguments."""
+    """The native form of the function for one layout of its arguments, whose leaves are of the classes `kinds`."""
 
-    def __init__(self, tracer: Tracer, result: Any, surroundings: Surroundings, algebra: Algebra) -> None:
+    def __init__(self, tracer: Tracer, kinds: list[type], result: Any, surroundings: Surroundings) -> None:
+        self.kinds, algebra = kinds, cast(Algebra, tracer.algebra)
         leaves: list[Any] = []
-        self.layout, self.surroundings, self._algebra = layout_of(result, leaves), surroundings, algebra
-        if any(not isinstance(value, int | str | Algebra | None) for value in fixed_values(self.layout)) or not leaves:
+        self._layout, self.surroundings, self._algebra = layout_of(result, leaves), surroundings, algebra
+        if any(not isinstance(value, int | str | Algebra | None) for value in fixed_values(self._layout)) or not leaves:
             raise Untraceable("an object among the results may hide stand-ins")
         code = translate(tracer.finish(leaves), 0, algebra.order)
         support, first = planner(algebra._monomials).support, code.arguments - len(tracer.captured)
@@ -97,32 +104,39 @@ class _Trace:
         }
         executable = Executable(algebra, [code], [], [known])
         self._call, self._native = Call(executable, code.arguments, tracer.captured), builtin(executable.library.call)
-        self._kinds, self._shape = [leaf.__class__ for leaf in leaves], (len(leaves), algebra.size)
+        self._result_kinds = [leaf.__class__ for leaf in leaves]
+        self._shape = algebra.size if self._layout is Series else (len(leaves), algebra.size)
 
-    def run(self, values: list[Any]) -> list[Any] | None:
-        """The leaves of the result, or None if the machine refuses."""
+    def run(self, leaves: Sequence[Any]) -> Any:
+        """The result, or None if the machine refuses."""
         rows, algebra = empty(self._shape), self._algebra
+        if (values := _values(leaves, algebra)) is None:
+            return None
         if self._native(*self._call.arguments, rows, *values):
             self._call.memory.clean()
             return None
-        return [
+        if self._layout is Series:
+            return Series._new(algebra, algebra._numeric, rows)
+        results = [
             Series._new(algebra, algebra._numeric, rows[place]) if kind is Series else kind(rows[place, 0])
-            for place, kind in enumerate(self._kinds)
+            for place, kind in enumerate(self._result_kinds)
         ]
+        return filled(self._layout, iter(results))
 
 
 def _trace(function: Any, layout: Layout, has_options: bool, leaves: list[Any], algebra: Algebra) -> _Trace | None:
     surroundings, tracer = Surroundings([function, *fixed_values(layout)]), Tracer(algebra)
     if surroundings.obstacle or surroundings.size > MAX_WATCHED:
         return None
-    stand_ins = [tracer.stand_in(type(leaf)) for leaf in leaves]
+    kinds = [*map(type, leaves)]
+    stand_ins = [*map(tracer.stand_in, kinds)]
     given = filled(layout, iter(stand_ins))
     arguments, options = given if has_options else (given, {})
     try:
         result = tracer.run(function, *arguments, **options)
         after: list[Any] = []
         is_untouched = layout_of(given, after) == layout and all(a is b for a, b in zip(after, stand_ins, strict=True))
-        return _Trace(tracer, result, surroundings, algebra) if is_untouched and surroundings.hold() else None
+        return _Trace(tracer, kinds, result, surroundings) if is_untouched and surroundings.hold() else None
     except Untraceable:
         return None
     finally:
