@@ -105,7 +105,9 @@ class TaylorMap:
     @property
     def constant(self) -> np.ndarray:
         """The image of the origin."""
-        return self.with_order(0).coefficients[:, 0]
+        if any(series.is_symbolic for series in self):
+            return self.with_order(0).coefficients[:, 0]
+        return np.array([series._data[0] for series in self])
 
     @property
     def linear(self) -> np.ndarray:

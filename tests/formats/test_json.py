@@ -2,11 +2,13 @@ import json
 import math
 from fractions import Fraction
 
+import mpmath
 import pytest
 import symengine as se
 
 import sdalib as sda
 from sdalib.graph.operations import OPERATIONS
+from sdalib.graph.special import PARTS
 
 
 def test_version_1_loads_for_good(own_data):
@@ -28,10 +30,24 @@ def test_version_1_loads_for_good(own_data):
     assert list(functions.subs({k: 0.5, r: 2}).terms().values()) == pytest.approx(expected, rel=1e-15)
 
 
+def test_version_2_loads_for_good(own_data):
+    """Never regenerate this file either."""
+    numeric, functions = loaded = sda.load(own_data / "sdalib_version_2.json")
+    assert loaded.algebra == sda.Algebra("x", order=20, parameters="k1 k2", parameter_order=1)
+    assert numeric.terms() == {(0, 1, 0): -2, (1, 0, 1): 0.5, (20, 0, 0): 1}
+
+    a, b = 2.5, 0.75
+    expected = [mpmath.sinc(a), math.cos(a**0.5), mpmath.sinc(a**0.5), 1, 2, math.gamma(a), math.lgamma(a)]
+    expected += [mpmath.digamma(a), *(getattr(mpmath, f"bessel{kind}")(2, a) for kind in "jyik")]
+    expected += [a, b, b**2 * mpmath.zeta(3, a), a, b, a * b, b]
+    values = functions.subs({"a": a, "b": b}).terms().values()
+    assert list(values) == pytest.approx(list(map(float, expected)), rel=1e-14)
+
+
 def test_the_format_has_a_word_for_every_operation_of_the_graph():
     from sdalib.formats.json_expressions import _WORDS
 
-    assert _WORDS.keys() == OPERATIONS.keys()
+    assert _WORDS.keys() == OPERATIONS.keys() - PARTS.keys()  # those exist only on the way to machine code
 
 
 def round_trip(value, folder):

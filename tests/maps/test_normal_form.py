@@ -171,13 +171,19 @@ def test_a_ptc_map_with_its_longitudinal_component_says_what_to_take(own_data):
         sda.normal_form(sda.load(own_data / "ring_a_fort18.txt"))
 
 
-def test_a_ptc_map_about_a_closed_orbit_is_not_taken_as_displaced(own_data):
+def test_a_ptc_map_about_a_closed_orbit_is_not_taken_as_displaced(own_data, tmp_path):
     with pytest.warns(UserWarning, match="deviations from an orbit"):
         loaded = sda.load(own_data / "ring_a_kicked_fort18.txt")
     m = loaded[:4]
     for action in (sda.normal_form, sda.driving_terms, sda.TaylorMap.fixed_point, lambda m: m**2, lambda m: m @ m):
         with pytest.raises(sda.SdaError, match=r"deviations from an orbit.*m - m\.constant"):
             action(m.with_order(3))
+    sda.save(tmp_path / "m.json", m)
+    with pytest.warns(UserWarning, match="deviations from an orbit"):
+        converted = sda.load(tmp_path / "m.json")
+    for derived in (converted, m.subs({"x5": 0}), m.with_order(2).subs({"x5": sda.symbols("delta")})):
+        with pytest.raises(sda.SdaError, match="deviations from an orbit"):
+            sda.normal_form(derived)
     tunes = [tune.constant for tune in sda.normal_form(m - m.constant).tunes]
     assert tunes == pytest.approx([0.811524782975128, 0.851079306295895], abs=1e-12)
     assert sda.normal_form(sda.TaylorMap(m)).tunes[0].constant == pytest.approx(0.811436, abs=1e-6)
