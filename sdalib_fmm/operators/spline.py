@@ -8,15 +8,16 @@ import sdalib as sda
 from sdalib import plugin
 from sdalib.plugin import Value
 
-# h K as a sum of powers of u = r / h, below u = 1/2 and from there to 1.
-INNER = {0: 14 / 5, 2: -16 / 3, 4: 48 / 5, 5: -32 / 5}
-OUTER = {-1: -1 / 15, 0: 16 / 5, 2: -32 / 3, 3: 16.0, 4: -48 / 5, 5: 32 / 15}
-
 
 @cache
 def _pieces(order: int) -> tuple[Any, list[Any]]:
+    """h K at u = r / h, below u = 1/2 and from there to 1. Multiplied out, the second would cancel a hundredfold."""
     (w,), u2 = sda.Algebra("w", order=order).variables, sda.symbols("u2", positive=True)
-    return u2, [sum(c * (u2 + 2 * w) ** Fraction(n, 2) for n, c in piece.items()) for piece in (INNER, OUTER)]
+    square = u2 + 2 * w
+    inverse = square ** Fraction(-1, 2)
+    u = square * inverse
+    inner = 14 / 5 - 16 / 3 * square + 48 / 5 * square**2 - 32 / 5 * square ** Fraction(5, 2)
+    return u2, [inner, (1 - 16 / 15 * (1 - u) ** 5 * (1 + 2 * u)) * inverse]
 
 
 def spline_series(order: int, r2: Value, h: Value, bits: int = 53) -> list[Value]:

@@ -44,6 +44,14 @@ def test_within_the_tolerance(kind):
     assert result.order and max(errors(result, exact)) < 1e-6
 
 
+def test_the_spline_does_not_magnify_the_rounding_of_the_near_field():
+    positions, masses = np.random.default_rng(1).random((COUNT, 3)), np.full(COUNT, 1e-6)
+    positions[1:40:2] = positions[:40:2] + np.outer(np.linspace(0.7, 1, 20), [0.012, 0, 0.016])
+    masses[:40] = 1
+    result = fmm.evaluate(positions, masses, softening=0.02, field=True, leaf_size=30)
+    assert result.order and error(result.field[:40], softened_sums(positions, masses, 0.02, np.arange(40))[1]) < 1e-6
+
+
 def test_targets_dipoles_and_hessians():
     (positions, charges), targets, dipoles = cloud(1500), cloud(100, seed=3)[0], cloud(1500, seed=7)[0]
     options = {"targets": targets, "dipoles": dipoles, "softening": SPREAD[:1500]}
