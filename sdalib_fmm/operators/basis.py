@@ -11,6 +11,8 @@ and it can be read off the series in the plane y = 0.
 
 from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache
+from itertools import accumulate
+from operator import mul
 from typing import Any
 
 import numpy as np
@@ -18,12 +20,11 @@ import numpy as np
 import sdalib as sda
 from sdalib.plugin import cached_arrays
 from sdalib_fmm.operators import paper
-from sdalib_fmm.operators.harmonics import norm, polar, real_slot, swap_matrix
+from sdalib_fmm.operators.harmonics import norm, polar, quarter_turn, real_slot, recurrence, swap_matrix
 from sdalib_fmm.runtime.lanes import MAX_LANES, padded
 from sdalib_fmm.runtime.progress import phase
 
 MAX_ORDER = 48
-ROWS_AT_ONCE = 4  # of a matrix, in the compiled product
 CHILD_DISTANCE = 3**0.5  # from its parent's centre, in the child's units
 NEAREST_DISTANCE = 4.0  # between boxes that do not touch
 Axial = list[np.ndarray]
@@ -51,13 +52,13 @@ class Basis:
         return [(m + 2 * int(self.k[block]), int(self.n[block]) - m) for block in self.members[m]]
 
     def pack(self, matrices: Axial) -> np.ndarray:
-        """The table that the compiled shift reads: each matrix by columns, padded. Leading axes are kept."""
-        parts = []
-        for matrix in matrices:
-            columns = np.zeros((*matrix.shape[:-1], padded(matrix.shape[-1], ROWS_AT_ONCE)))
-            columns[..., : matrix.shape[-1]] = np.swapaxes(matrix, -1, -2)
-            parts.append(columns.reshape(*matrix.shape[:-2], -1))
-        return np.concatenate(parts, axis=-1)
+        """The table that the compiled shift reads: each matrix by columns. Leading axes are kept."""
+        return np.concatenate([np.swapaxes(each, -1, -2).reshape(*each.shape[:-2], -1) for each in matrices], axis=-1)
+
+    @cached_property
+    def entry_degree(self) -> np.ndarray:
+        """For each entry of a packed table, the higher of the degrees that it joins."""
+        return self.pack([np.maximum.outer(self.degree[blocks], self.degree[blocks]) for blocks in self.members])
 
     def derived(self, name: str, derive: Callable[[], Sequence[np.ndarray]]) -> list[np.ndarray]:
         """Tables of this basis, from the code cache if they are there."""
@@ -87,14 +88,24 @@ class Basis:
 
         return self.derived("monomials", lambda: [derive(m) for m in range(self.order + 1)])
 
+    def _in_basis(self, m: int, matrix: np.ndarray) -> np.ndarray:
+        """A matrix between the `monomials` of m, as one between its basis functions."""
+        return np.linalg.solve(self.in_monomials[m], matrix @ self.in_monomials[m])
+
     def along_axis(self, operator: Callable[[paper.Expansion], Any]) -> Axial:
-        """The matrices of a linear operator that maps a function of x, y, z to a series in `plane`."""
-        matrices = []
-        for m, change in enumerate(self.in_monomials):
+        """The matrices of an operator that substitutes series in `plane` for x, y, z, and multiplies by another."""
+        substituted: list[Any] = []
+        one, matrices = 0 * self.plane[0] + 1, []
+        factor = operator(lambda *point: substituted.extend(point) or one)  # type: ignore[func-returns-value]
+        x_powers, z_powers = (
+            list(accumulate([substituted[axis]] * self.order, mul, initial=first))
+            for axis, first in [(0, factor), (2, one)]
+        )
+        place = {powers: index for index, powers in enumerate(one.algebra.monomials)}
+        for m in range(self.order + 1):
             powers = self.monomials(m)
-            images = [operator(lambda x, y, z, i=i, j=j: x**i * z**j) for i, j in powers]
-            matrix = np.array([[image[power] for image in images] for power in powers], float)
-            matrices.append(np.linalg.solve(change, matrix @ change))
+            images = np.array([(x_powers[i] * z_powers[j]).coefficients for i, j in powers], float)
+            matrices.append(self._in_basis(m, images[:, [place[each] for each in powers]].T))
         return matrices
 
     @cached_property
@@ -118,24 +129,40 @@ class Basis:
         return self.derived("m2l", lambda: self.along_axis(lambda multipole: paper.m2l(multipole, r0, self.plane)))
 
     @cached_property
+    def recurrences(self) -> np.ndarray:
+        """[m, n]: α and β of `recurrence` for m < n <= order, and norm(m, m) in place of α for n = m."""
+
+        def derive() -> list[np.ndarray]:
+            steps = np.zeros((self.order + 1, self.order + 2, 2))
+            for m, row in enumerate(steps):
+                row[m:-1] = [(norm(m, m), 0), *recurrence(m, self.order)]
+            return [steps]
+
+        return self.derived("recurrences", derive)[0]
+
+    @cached_property
     def gradient(self) -> list[np.ndarray]:
-        """The derivatives of a local expansion in x, y and z, as one sparse matrix: starts, rows, columns, values."""
+        """The derivatives of a local expansion in x, y and z, as sparse matrices: axes, rows, columns, values."""
         return self.derived("gradient", self._derive_gradient)
 
     def _derive_gradient(self) -> list[np.ndarray]:
-        d_dz, swap, quarter_turn = np.zeros((3, self.size, self.size))
-        for m, matrix in enumerate(self.along_axis(lambda local: local(*self.plane).derivative(self.plane[2]))):
-            re, im = self.slots(m), self.slots(m) + 1
-            d_dz[np.ix_(re, re)], quarter_turn[re, re] = matrix, (1j**m).real
-            if m:
-                d_dz[np.ix_(im, im)], quarter_turn[im, im] = matrix, (1j**m).real
-                quarter_turn[re, im], quarter_turn[im, re] = (1j**m).imag, -((1j**m).imag)
-        for n, start, stop in zip(self.n.tolist(), self.block_start, self.block_start[1:], strict=False):
-            swap[start:stop, start:stop] = swap_matrix(n)
-        d_dx = swap @ d_dz @ swap
-        matrices = np.array([d_dx, quarter_turn.T @ d_dx @ quarter_turn, d_dz])
-        axis, row, column = np.nonzero(np.abs(matrices) > 1e-6)  # the others are rounding: true entries exceed 1e-3
-        return [np.searchsorted(axis, range(4)), row.copy(), column.copy(), matrices[axis, row, column]]
+        along_z, entries = [], [np.zeros((4, 0))]
+        for m in range(self.order + 1):
+            i, j = np.transpose(self.monomials(m))
+            along_z.append(self._in_basis(m, j * ((i[:, None] == i) & (j[:, None] == j - 1))))
+        # The other two follow by turning the axes, within each pair of blocks whose n and degree differ by one.
+        for a, b in np.argwhere((np.abs(self.n[:, None] - self.n) == 1) & (self.degree[:, None] == self.degree - 1)):
+            (swap_a, turn_a), (swap_b, turn_b) = ((swap_matrix(n), quarter_turn(n)) for n in self.n[[a, b]].tolist())
+            d_dz = np.zeros((len(swap_a), len(swap_b)))
+            for m in range(min(self.n[[a, b]]) + 1):
+                parts = [real_slot(m), 2 * m]
+                d_dz[parts, parts] = along_z[m][tuple(np.searchsorted(self.members[m], [a, b]))]
+            d_dx = swap_a @ d_dz @ swap_b
+            matrices = np.array([d_dx, turn_a.T @ d_dx @ turn_b, d_dz])
+            axis, row, column = found = np.nonzero(np.abs(matrices) > 1e-6)  # true entries exceed 1e-3
+            entries.append(np.array([axis, self.block_start[a] + row, self.block_start[b] + column, matrices[found]]))
+        *places, values = np.concatenate(entries, axis=1)
+        return [*(each.astype(np.int64) for each in places), values]
 
 
 shared_basis = lru_cache(maxsize=16)(Basis)

@@ -1,43 +1,34 @@
-"""Sums over the basis functions at a vector of points, compiled.
+"""Sums over the basis functions at a vector of points, compiled. The loops serve every order.
 
 P2M and L2P use the regular functions B. P2L and M2P use the irregular ones, I, which are defined by
 K(|r - y|) = Σ I(r) B(y) for y in the box. Both are a harmonic R[n, m] times a factor that depends only on |r|.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
-from sdalib.plugin import Kernel, Module, Pointer, Value, f64
+from sdalib.plugin import Kernel, Module, Pointer, Type, Value, f32, f64, i64
 from sdalib_fmm.operators.basis import Basis, shared_basis
-from sdalib_fmm.operators.harmonics import norm, recurrence
 from sdalib_fmm.operators.laws import Shape
-from sdalib_fmm.operators.pairs import components
 from sdalib_fmm.operators.paper import dot, times
 from sdalib_fmm.runtime.lanes import lane_type
-from sdalib_fmm.runtime.libraries import native
+from sdalib_fmm.runtime.libraries import RECORD, Layout, native
 
-
-def _by_m(basis: Basis, a: Any) -> Iterator[tuple[list[Value], Iterator[tuple[int, Value]]]]:
-    """For each m: the parts of factor (x + iy)^m, and for each block its real slot and the rest of its function."""
-    x, y, z, factor = (a.point[index] for index in range(4))
-    r2, around = x * x + y * y + z * z, [factor]
-
-    def along(m: int) -> Iterator[tuple[int, Value]]:
-        q, steps = [z.kernel.value(norm(m, m), z.type)], recurrence(m, basis.order)
-        for block, slot in zip(basis.members[m].tolist(), basis.slots(m).tolist(), strict=True):
-            j = int(basis.n[block]) - m
-            if j == len(q):
-                alpha, beta = steps[j - 1]
-                q.append(alpha * z * q[-1] + beta * r2 * q[-2] if j > 1 else alpha * z * q[-1])
-            yield slot, q[j] if basis.harmonic else q[j] * a.radial[block]
-
-    for m in range(basis.order + 1):
-        yield around, along(m)
-        re, im = around[0], around[-1]
-        around = [re * x - im * y, re * y + im * x] if m else [re * x, re * y]
+# `steps` is `Basis.recurrences`. Block (n, k) is block_of[n (order + 1) + k]. `radial` holds the addresses of the
+# functions of `radial_factors`.
+FUNCTIONS = Layout(
+    order=i64,
+    stride=i64,
+    steps=f64.pointer,
+    single_steps=f32.pointer,
+    block_of=i64.pointer,
+    block_start=i64.pointer,
+    radial=i64.pointer,
+)
 
 
 def _irregular_factors(basis: Basis, g: list[Value], powers: list[Value]) -> Iterator[Value]:
@@ -55,68 +46,118 @@ def _irregular_factors(basis: Basis, g: list[Value], powers: list[Value]) -> Ite
         yield sum(terms[1:], terms[0])
 
 
-def _with_both_kinds(shape: Shape, order: int, body: Callable[[Basis, Kernel], None]) -> Module:
-    """The functions `regular` and `irregular`, which set up the radial factors and run `body`.
-
-    `point` is four vectors, which may be overwritten: x, y and z in units of `half`, and a factor on all functions.
-    """
-    basis, vector, module = shared_basis(order, shape.harmonic), lane_type(), Module(effort=0)
-    with module.function("body", private=True, point=vector.pointer, radial=vector.pointer, data=f64.pointer) as inner:
-        body(basis, inner)
+@native
+def radial_factors(shape: Shape, order: int) -> Module:
+    """For a formula: `regular` and `irregular` give the factor of each block at r², which is in units of half²."""
+    basis, vector, module = shared_basis(order, False), lane_type(), Module(effort=0)
     for name in ("regular", "irregular"):
-        with module.function(name, point=vector.pointer, half=f64, parameters=f64.pointer, data=f64.pointer) as kernel:
-            point, half, parameters, data = kernel.arguments
-            r, radial = [point[axis] for axis in range(3)], kernel.array(vector, len(basis.n))
-            r2 = dot(r, r)
-            if not basis.harmonic:
-                powers = [kernel.value(1.0, vector)]
-                for _ in range(order // 2):
-                    powers.append(powers[-1] * r2)
-                factors = (powers[k] for k in basis.k)
-                if name == "irregular":
-                    g = shape.radial_series(order, r2, parameters, (half * half).splat(vector.lanes))
-                    factors = _irregular_factors(basis, g, powers)  # type: ignore[assignment]
-                for block, factor in enumerate(factors):
-                    radial[block] = factor
-            elif name == "irregular":  # as in m2p: |d| times the regular functions at d = r / |r|²
-                length = r2.rsqrt()
-                for index, value in enumerate([*times(length * length, r), point[3] * length / half]):
-                    point[index] = value
-            kernel.call(inner, point, radial, data)
+        with module.function(name, r2=vector.pointer, half=f64, parameters=f64.pointer, out=vector.pointer) as kernel:
+            a, powers = kernel.arguments, [kernel.value(1.0, vector)]
+            for _ in range(order // 2):
+                powers.append(powers[-1] * a.r2[0])
+            factors: Any = (powers[k] for k in basis.k)
+            if name == "irregular":
+                g = shape.radial_series(order, a.r2[0], a.parameters, (a.half * a.half).splat(vector.lanes))
+                factors = _irregular_factors(basis, g, powers)
+            for block, factor in enumerate(factors):
+                a.out[block] = factor
     return module
 
 
-@native
-def collection(shape: Shape, order: int) -> Module:
-    """Adds each function to its vector in `data`."""
+def prepared(
+    harmonic: bool,
+    irregular: bool,
+    point: list[Value],
+    half: Value,
+    functions: Pointer,
+    parameters: Value,
+    radial: Pointer,
+) -> list[Any]:
+    """Emit the arguments x, y, z and `factor` of the sums, for a point in units of `half`. Formulas fill `radial`."""
+    kernel, r2 = half.kernel, dot(point, point)
+    if not harmonic:
+        square = kernel.array(r2.type, 1)
+        square[0] = r2
+        kernel.call_address(FUNCTIONS.read(functions).radial[int(irregular)], None, square, half, parameters, radial)
+    elif irregular:  # as in m2p: |d| times the regular functions at d = r / |r|²
+        length = r2.rsqrt()
+        return [*times(length * length, point), length / half]
+    return [*point, 1.0]
 
-    def body(basis: Basis, kernel: Kernel) -> None:
-        sums: Pointer = kernel.arguments.data.cast(lane_type())
-        for around, along in _by_m(basis, kernel.arguments):
-            for slot, rest in along:
-                for index, part in enumerate(around, slot):
-                    sums[index] += part * rest
 
-    return _with_both_kinds(shape, order, body)
+class _Loops:
+    """Emits the loops over m, and within them over the blocks, up to the function's argument `order`."""
+
+    def __init__(self, kernel: Kernel, harmonic: bool) -> None:
+        self.kernel, self.harmonic, self.a = kernel, harmonic, kernel.arguments
+        self.tables, a = FUNCTIONS.read(self.a.functions), self.a
+        self.r2 = a.x * a.x + a.y * a.y + a.z * a.z
+
+    @contextmanager
+    def each_m(self) -> Iterator[tuple[Value, list[Value]]]:
+        """Gives m, and the two parts of factor (x + iy)^m."""
+        kernel, a = self.kernel, self.a
+        around = kernel.variable(a.factor), kernel.variable(0.0, a.x.type)
+        with kernel.loop(0, a.order + 1) as m:
+            re, im = map(kernel.value, around)
+            yield m, [re, im]
+            around[0].set(re * a.x - im * a.y)
+            around[1].set(re * a.y + im * a.x)
+
+    @contextmanager
+    def each_block(self, m: Value) -> Iterator[tuple[Value, Value]]:
+        """Gives the slot of each block's real part, and the rest of its function.
+
+        The next slot is that of the imaginary part. For m = 0 it is another's, but then that part is zero.
+        """
+        kernel, a, tables, offset = self.kernel, self.a, self.tables, (2 * m - 1).max(0)
+        steps = (tables.steps if a.x.type.scalar == f64 else tables.single_steps) + 2 * m * (tables.order + 2)
+        q, before = kernel.variable(steps[2 * m], a.x.type), kernel.variable(0.0, a.x.type)
+        with kernel.loop(m, a.order + 1) as n:
+            now = kernel.value(q)
+            q.set((steps[2 * n + 2] * a.z).intrinsic("fmuladd", now, steps[2 * n + 3] * self.r2 * before))
+            before.set(now)
+            if self.harmonic:
+                yield n * n + offset, now
+            else:
+                with kernel.loop(0, ((a.order - n) >> 1) + 1) as k:
+                    block = tables.block_of[n * (tables.order + 1) + k]
+                    yield tables.block_start[block] + offset, now * a.radial[block]
 
 
-@native
-def evaluation(shape: Shape, order: int, derivatives: int) -> Module:
-    """Sums an expansion for each component, from consecutive rows of `data`. The vectors of sums replace `point`."""
+def _signature(number: Type) -> dict[str, Any]:
+    vector = lane_type(number)
+    point = dict.fromkeys(["x", "y", "z", "factor"], vector)
+    return {"functions": RECORD, "order": i64, **point, "radial": lane_type().pointer, "values": vector.pointer}
 
-    def body(basis: Basis, kernel: Kernel) -> None:
-        a, count = kernel.arguments, len(components(derivatives))
-        totals: list[Any] = [-0.0] * count  # adding -0.0 costs no instruction
-        for around, along in _by_m(basis, a):
-            sums: list[list[Any]] = [[-0.0] * len(around) for _ in totals]
-            for slot, rest in along:
+
+def define_collection(module: Module, harmonic: bool, number: Type, rows: int) -> Kernel:
+    """Define the function that adds values[row] times each basis function to the row's expansion in `sums`."""
+    sums = lane_type(number).pointer
+    with module.function(f"collect_{number}", private=True, **_signature(number), sums=sums) as kernel:
+        a, loops = kernel.arguments, _Loops(kernel, harmonic)
+        with loops.each_m() as (m, around):
+            factors = [[a.values[row] * part for part in around] for row in range(rows)]
+            with loops.each_block(m) as (slot, rest):
+                for row, parts in enumerate(factors):
+                    for index, part in enumerate(parts):
+                        (a.sums + row * loops.tables.stride + slot)[index] += part * rest
+    return kernel
+
+
+def define_evaluation(module: Module, harmonic: bool, number: Type, rows: int) -> Kernel:
+    """Define the function that sums consecutive rows of `expansions` into `values`."""
+    with module.function(f"sum_{number}", private=True, **_signature(number), expansions=number.pointer) as kernel:
+        a, loops = kernel.arguments, _Loops(kernel, harmonic)
+        totals = [kernel.variable(0.0, a.x.type) for _ in range(rows)]
+        with loops.each_m() as (m, around):
+            sums = [[kernel.variable(0.0, a.x.type) for _ in around] for _ in totals]
+            with loops.each_block(m) as (slot, rest):
                 for row, parts in enumerate(sums):
                     for index, part in enumerate(parts):
-                        parts[index] = rest * a.data[row * basis.stride + slot + index] + part
-            for row, parts in enumerate(sums):
-                for factor, part in zip(around, parts, strict=True):
-                    totals[row] = factor * part + totals[row]
+                        part += rest * (a.expansions + row * loops.tables.stride + slot)[index]
+            for total, parts in zip(totals, sums, strict=True):
+                total += around[0] * parts[0] + around[1] * parts[1]
         for row, total in enumerate(totals):
-            a.point[row] = total
-
-    return _with_both_kinds(shape, order, body)
+            a.values[row] = total
+    return kernel

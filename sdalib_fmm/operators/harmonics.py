@@ -7,6 +7,7 @@ The 2n + 1 parts of a degree are stored as m = 0, Re 1, Im 1, Re 2, Im 2, ...
 
 import math
 from fractions import Fraction
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -41,6 +42,16 @@ def real_slot(m: int) -> int:
     return max(2 * m - 1, 0)
 
 
+def quarter_turn(n: int) -> np.ndarray:
+    """The matrix that turns the harmonics of degree n by a right angle about z."""
+    matrix = np.eye(2 * n + 1)
+    for m in range(1, n + 1):
+        turn = 1j ** (m % 4)
+        matrix[2 * m - 1 : 2 * m + 1, 2 * m - 1 : 2 * m + 1] = [[turn.real, turn.imag], [-turn.imag, turn.real]]
+    return matrix
+
+
+@cache
 def swap_matrix(n: int) -> np.ndarray:
     """The symmetric matrix that exchanges x and z in the harmonics of degree n."""
     return cached_arrays(("swap", n), lambda: [_derive_swap(n)])[0]
@@ -51,14 +62,15 @@ def _derive_swap(n: int) -> np.ndarray:
     # of that cone, R[n, m] is a multiple of t^(n + m): projecting onto the basis is reading a coefficient.
     (t,) = sda.Algebra(1, order=2 * n).variables
     on_cone = [norm(n, m) * float(polar(m, t, 0)[n - m,]) for m in range(n + 1)]
-    t = t * Fraction(1)  # exact: the terms below cancel by a factor of up to 2^n
-    x, iy, z = t * t - 1, t * t + 1, 2 * t  # twice the curve, in integers
-    matrix, up, down = np.zeros((2 * n + 1, 2 * n + 1)), x**n, x**n  # (z ± iy)^m x^(n - m)
+    # Twice the curve is in integers: z + iy = (t + 1)², and x = (t + 1)(t - 1). For z - iy, t changes its sign.
+    # The coefficients of (z + iy)^m x^(n - m) are kept exact, since they cancel by a factor of up to 2^n.
+    matrix = np.zeros((2 * n + 1, 2 * n + 1))
+    up = np.array([int(each) for each in ((Fraction(1) * t * t - 1) ** n).coefficients], object)
     for m in range(n + 1):
-        for imaginary, swapped in enumerate([up + down, up - down][: 2 if m else 1]):
-            for k in range(imaginary, n + 1):
-                share = float(swapped[n + k,]) / 2**n / (1 if k else 2)
+        for k, coefficient in enumerate(up[n:]):
+            imaginary = (n + m + k) % 2
+            if (k and m) or not imaginary:
+                share = float(coefficient) / 2**n * (2 if k else 1)
                 matrix[real_slot(k) + imaginary, real_slot(m) + imaginary] = share * on_cone[m] / on_cone[k]
-        if m < n:
-            up, down = up * (z + iy) / x, down * (z - iy) / x
+        up = up - 2 * np.cumsum(up)  # times (t + 1) / (t - 1)
     return matrix

@@ -2,23 +2,26 @@
 
 To bring a direction onto the z axis: turn about z by α, swap x and z, turn by β, and swap again.
 A turn is a 2×2 block for each m, and the swap is a constant matrix that is three quarters zeros.
+On the axis, only the parts up to some m, the `limit`, may be wanted. It is odd, or else the degree.
 """
 
-import itertools
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from sdalib.plugin import Module, Pointer, Type, Value, i64
+from sdalib.plugin import Kernel, Module, Pointer, Type, Value, i64
+from sdalib_fmm.operators.basis import MAX_ORDER
 from sdalib_fmm.operators.harmonics import real_slot, swap_matrix
-from sdalib_fmm.runtime.lanes import MAX_LANES, lane_type, registers
+from sdalib_fmm.runtime.lanes import MAX_LANES, each_tile, lane_type
 from sdalib_fmm.runtime.libraries import native
 
 # Row m of `angles` holds these vectors, for the direction and the scale s of each lane.
 COS_ALPHA, SIN_ALPHA, COS_BETA, SIN_BETA, POWER = range(5)  # cos mα, sin mα, cos mβ, sin mβ, s^m
 ANGLE_ROW = 5
 MAX_UNROLLED = 8  # degree
+MIN_LIMIT = 1
 FIRST_ANGLES = 2 * MAX_LANES  # a whole number of vectors of any type
 
 
@@ -38,88 +41,145 @@ def _turned(re: Value, im: Value, angles: Pointer, m: Value | int, column: int, 
     return [re * cos + im * sin, im * cos - re * sin] if sign > 0 else [re * cos - im * sin, im * cos + re * sin]
 
 
-def _row_groups(size: int) -> list[list[int]]:
-    """The rows of the swap, grouped by their parities in x and y. The rows of a group read the same columns."""
-    return [rows for group in range(4) if (rows := [row for row in range(size) if (row or -1) % 4 == group])]
-
-
-class _Unrolled:
-    """The parts of a low degree, which stay in registers."""
-
-    def __init__(self, values: Pointer, n: int) -> None:
-        self.n, self.parts = n, [values[i] for i in range(2 * n + 1)]
-
-    def turn(self, angles: Pointer, column: int, sign: int) -> None:
-        for m in range(1, self.n + 1):
-            pair = slice(real_slot(m), real_slot(m) + 2)
-            self.parts[pair] = _turned(*self.parts[pair], angles, m, column, sign)  # type: ignore[call-arg]
-
-    def swap(self, matrix: np.ndarray) -> None:
-        parts, self.parts = self.parts, list(self.parts)
-        for row in itertools.chain(*_row_groups(len(parts))):
-            terms = [parts[column] * matrix[row, column] for column in np.flatnonzero(matrix[row])]
-            self.parts[row] = sum(terms[1:], terms[0])
-
-    def each(self, visit: Callable[[Any, Value], None]) -> None:
-        for i, part in enumerate(self.parts):
-            visit(i, part)
-
-
-class _Looped:
-    """The parts of a high degree, in memory. Loops keep the code small, and quick to compile."""
-
-    def __init__(self, values: Pointer, n: int) -> None:
-        self.n, self.kernel = n, values.kernel
-        self.parts, self.spare = values, values.kernel.array(values.element, 2 * n + 1)
-
-    def turn(self, angles: Pointer, column: int, sign: int) -> None:
-        with self.kernel.loop(1, self.n + 1) as m:
-            pair = self.parts + (2 * m - 1)
-            pair[0], pair[1] = _turned(pair[0], pair[1], angles, m, column, sign)
-
-    def swap(self, matrix: np.ndarray) -> None:
-        kernel, vector = self.kernel, self.parts.element
-        for group in _row_groups(len(matrix)):
-            columns = np.flatnonzero(matrix[group].any(axis=0))
-            for rows in np.array_split(group, -(-len(group) // (registers() - 4))):
-                sums, entries = (
-                    [kernel.variable(0.0, vector) for _ in rows],
-                    kernel.table(matrix[rows][:, columns].T, vector.scalar),
-                )
-                with kernel.loop(0, len(columns)) as index:
-                    part, column = self.parts[kernel.table(columns, i64)[index]], entries + index * len(rows)
-                    for place, total in enumerate(sums):
-                        total += part * column[place]
-                for row, total in zip(rows.tolist(), sums, strict=True):
-                    self.spare[row] = total
-        self.parts, self.spare = self.spare, self.parts
-
-    def each(self, visit: Callable[[Any, Value], None]) -> None:
-        with self.kernel.loop(0, 2 * self.n + 1) as i:
-            visit(i, self.parts[i])
+def _module(
+    number: Type, forward: Callable[[Kernel], None], backward: Callable[[Kernel], None], effort: int = 0
+) -> Module:
+    """`forward` rotates in place, times s^n; `backward` adds the inverse rotation, times s^(n + 1), to `sums`."""
+    module, vectors = Module(effort=effort), lane_type(number).pointer
+    shared = {"values": vectors, "angles": vectors, "limit": i64, "n": i64, "table": number.pointer}
+    with module.function("forward", **shared) as kernel:
+        forward(kernel)
+    with module.function("backward", **shared, sums=vectors) as kernel:
+        backward(kernel)
+    return module
 
 
 @native
-def rotation(n: int, number: Type) -> Module:
-    """`forward` rotates in place, times s^n; `backward` adds the inverse rotation, times s^(n + 1), to `sums`."""
-    module, vectors, swap = Module(effort=0), lane_type(number).pointer, swap_matrix(n)
-    form = _Unrolled if n <= MAX_UNROLLED else _Looped
+def unrolled_rotation(n: int, number: Type) -> Module:
+    """For a low degree, whose parts stay in registers."""
+    swap, size = swap_matrix(n), 2 * n + 1
+    bands = {m: range(max(2 * m - 1, 0), min(2 * m + 3, size)) for m in range(0, n + 1, 2)}  # the parts of m and m + 1
 
-    def tilt(parts: _Unrolled | _Looped, angles: Pointer, sign: int) -> None:
-        parts.swap(swap)
-        parts.turn(angles, COS_BETA, sign)
-        parts.swap(swap)
+    def turned(parts: list[Value], angles: Pointer, column: int, sign: int) -> list[Value]:
+        pairs = (_turned(parts[2 * m - 1], parts[2 * m], angles, m, column, sign) for m in range(1, n + 1))
+        return [parts[0], *(part for pair in pairs for part in pair)]
 
-    with module.function("forward", values=vectors, angles=vectors) as kernel:
-        values, angles = kernel.arguments
-        parts, scale = form(values, n), angles[ANGLE_ROW * n + POWER]
-        parts.turn(angles, COS_ALPHA, +1)
-        tilt(parts, angles, +1)
-        parts.each(lambda i, part: values.__setitem__(i, scale * part))
-    with module.function("backward", values=vectors, angles=vectors, sums=vectors) as kernel:
-        values, angles, sums = kernel.arguments
-        parts, scale = form(values, n), angles[ANGLE_ROW * (n + 1) + POWER]
-        tilt(parts, angles, -1)
-        parts.turn(angles, COS_ALPHA, -1)
-        parts.each(lambda i, part: sums.__setitem__(i, sums[i] + scale * part))
-    return module
+    def swapped(parts: Any, row: int, columns: range = range(size), start: Any = -0.0) -> Value:
+        return sum((parts[column] * swap[row, column] for column in columns if swap[row, column]), start)
+
+    def all_swapped(parts: list[Value]) -> list[Value]:
+        # Rows of the same parities in x and y read the same columns, which then free their registers.
+        rows = {row: swapped(parts, row) for row in sorted(range(size), key=lambda row: (row or -1) % 4)}
+        return [rows[row] for row in range(size)]
+
+    def forward(kernel: Kernel) -> None:
+        a = kernel.arguments
+        parts = turned([a.values[i] for i in range(size)], a.angles, COS_ALPHA, +1)
+        parts, scale = turned(all_swapped(parts), a.angles, COS_BETA, +1), a.angles[ANGLE_ROW * n + POWER]
+        for m, band in bands.items():
+            if m > MIN_LIMIT:
+                with kernel.when(a.limit < m):
+                    kernel.finish()
+            for row in band:
+                a.values[row] = scale * swapped(parts, row)
+
+    def backward(kernel: Kernel) -> None:
+        a, first = kernel.arguments, range(min(2 * MIN_LIMIT + 1, size))
+        given = [a.values[i] for i in first]
+        sums = [kernel.variable(swapped(given, row, first), a.values.element) for row in range(size)]
+        for m in range(MIN_LIMIT + 1, n + 1, 2):
+            with kernel.when(a.limit >= m):
+                more = {i: a.values[i] for i in bands[m]}
+                for row, total in enumerate(sums):
+                    total.set(swapped(more, row, bands[m], kernel.value(total)))
+        parts = all_swapped(turned([kernel.value(total) for total in sums], a.angles, COS_BETA, -1))
+        scale = a.angles[ANGLE_ROW * (n + 1) + POWER]
+        for i, part in enumerate(turned(parts, a.angles, COS_ALPHA, -1)):
+            a.sums[i] += scale * part
+
+    return _module(number, forward, backward)
+
+
+@cache
+def swap_table(n: int, number: Type) -> np.ndarray:
+    """The swap as `looped_rotation` reads it: [parity of m, column, m // 2, Re or Im].
+
+    The part Re m comes from the parts Re m′ with n - m - m′ even, and Im m from the parts Im m′ with it odd.
+    """
+    table, swap = np.zeros((2, n // 2 + 1, n // 2 + 1, 2), number.dtype), swap_matrix(n)
+    for m in range(n + 1):
+        for part in range(2 if m else 1):
+            others = np.arange((n - m + part) % 2, n + 1, 2)
+            others = others[others >= part]
+            table[m % 2, others // 2, m // 2, part] = swap[real_slot(m) + part, np.maximum(2 * others - 1, 0) + part]
+    return table
+
+
+def _swap(parts: Pointer, rows: Value, columns: Value, store: Callable[[Value, Value, Value], None]) -> None:
+    """Swap the parts up to m = `columns`, and `store` m, Re and Im of the result up to m = `rows`.
+
+    Re m is at parts[2m - 1] and Im m at parts[2m], even for m = 0.
+    """
+    kernel = parts.kernel
+    n, height = kernel.arguments.n, (kernel.arguments.n >> 1) + 1
+    with kernel.loop(0, 2) as parity:
+        odd, table = (n + parity) & 1, kernel.arguments.table + 2 * parity * height * height
+        inputs = parts + (2 * odd - 1), parts + (2 - 2 * odd)
+        for top, size in each_tile(((rows - parity) >> 1) + 1):
+            sums = [[kernel.variable(0.0, parts.element) for _ in inputs] for _ in range(size)]
+            entries = kernel.variable((table + 2 * top).to(i64))
+            with kernel.loop(0, 2 * columns + 1, 4) as column:
+                row = entries.to(table.type)
+                for part, values in enumerate(inputs):
+                    value = values[column]
+                    for index, pair in enumerate(sums):
+                        pair[part] += value * row[2 * index + part]
+                entries.set((row + 2 * height).to(i64))
+            for index, (re, im) in enumerate(sums):
+                store(2 * top + parity + 2 * index, kernel.value(re), kernel.value(im))
+
+
+@native
+def looped_rotation(number: Type) -> Module:
+    """For all the higher degrees, whose parts are in memory. `backward` overwrites the number before `values`."""
+
+    def spare(kernel: Kernel, column: int, sign: int) -> tuple[Pointer, Callable[[Value, Value, Value], None]]:
+        """Room for the parts, and what turns a pair of them into it."""
+        a = kernel.arguments
+        parts = kernel.array(a.values.element, 2 * MAX_ORDER + 4) + 1
+        parts[2 * a.n + 1] = parts[2 * a.n + 2] = 0.0
+
+        def store(m: Value, re: Value, im: Value) -> None:
+            parts[2 * m - 1], parts[2 * m] = _turned(re, im, a.angles, m, column, sign)
+
+        return parts, store
+
+    def forward(kernel: Kernel) -> None:
+        a = kernel.arguments
+        (turned, turn), (tilted, tilt) = spare(kernel, COS_ALPHA, +1), spare(kernel, COS_BETA, +1)
+        turned[-1], turned[0], scale = a.values[0], 0.0, a.angles[ANGLE_ROW * a.n + POWER]
+
+        def finish(m: Value, re: Value, im: Value) -> None:
+            a.values[2 * m] = scale * im
+            a.values[(2 * m - 1).max(0)] = scale * re
+
+        with kernel.loop(1, a.n + 1) as m:
+            turn(m, a.values[2 * m - 1], a.values[2 * m])
+        _swap(turned, a.n, a.n, tilt)
+        _swap(tilted, a.limit, a.n, finish)
+
+    def backward(kernel: Kernel) -> None:
+        a = kernel.arguments
+        (tilted, tilt), scale = spare(kernel, COS_BETA, -1), a.angles[ANGLE_ROW * (a.n + 1) + POWER]
+        a.values[-1] = a.values[0]
+
+        def finish(m: Value, re: Value, im: Value) -> None:
+            for slot, part in zip(
+                [(2 * m - 1).max(0), 2 * m], _turned(re, im, a.angles, m, COS_ALPHA, -1), strict=True
+            ):
+                a.sums[slot] += scale * part
+
+        _swap(a.values, a.n, a.limit, tilt)
+        _swap(tilted, a.n, a.n, finish)
+
+    return _module(number, forward, backward, effort=2)

@@ -9,14 +9,13 @@ from typing import Any
 import numpy as np
 
 from sdalib.plugin import Kernel, Module, Pointer, Type, Value, f64, i64
-from sdalib_fmm.operators.basis import ROWS_AT_ONCE
 from sdalib_fmm.operators.compiled import OPERATORS, Operators
 from sdalib_fmm.operators.rotation import ANGLE_ROW, COS_ALPHA, COS_BETA, POWER
-from sdalib_fmm.runtime.lanes import MAX_LANES, aligned, lane_type, transposed
+from sdalib_fmm.runtime.lanes import MAX_LANES, aligned, each_tile, lane_type, transposed
 from sdalib_fmm.runtime.libraries import RECORD
 
 # The first arguments of `translate`, and of the passes that call it.
-SHARED = {"operators": RECORD, "workspace": f64.pointer, "rotations": i64.pointer}
+SHARED = {"operators": RECORD, "workspace": f64.pointer, "rotations": i64.pointer, "kept": i64.pointer}
 
 
 def workspace(operators: Operators) -> np.ndarray:
@@ -38,20 +37,25 @@ def lane_sums(workspace: Pointer, stride: Value, number: Type) -> Pointer:
     return _part(workspace, stride, number, 0)
 
 
-def _gather(addresses: Pointer, start: Value | int, vector: Type) -> list[Value]:
-    """Vector i holds element start + i of the row at each of the addresses."""
-    return transposed(
-        [addresses[lane].to(vector.scalar.pointer).load(start, vector.lanes) for lane in range(vector.lanes)]
-    )
+def _gather(rows: list[Pointer], start: Value | int, lanes: int) -> list[Value]:
+    """Each of some rows fills a share of the lanes. Vector i holds their i-th shares, from the number `start` on."""
+    if len(rows) == 1:
+        return [rows[0].load(start, lanes)]
+    half, kernel = len(rows) // 2, rows[0].kernel
+    gathered = []
+    for offset in (0, lanes // 2):  # loads of half a vector do the widest step of the transpose
+        halves = [row.load(start + offset, lanes // 2) for row in rows]
+        gathered += transposed([kernel.vector(halves[i::half]) for i in range(half)], lanes // len(rows))
+    return gathered
 
 
-def _fill_angles(angles: Pointer, directions: Pointer, order: Value) -> None:
-    """The angles up to row order + 1, from the `first_angles` at each of the addresses `directions`."""
-    kernel, vector = angles.kernel, angles.element
-    first = [each for start in range(0, ANGLE_ROW, vector.lanes) for each in _gather(directions, start, vector)][
-        :ANGLE_ROW
-    ]
-    row, angles[POWER] = [kernel.variable(value) for value in first], 1.0
+def _fill_angles(angles: Pointer, directions: list[Pointer], order: Value) -> None:
+    """The angles up to row order + 1, from the `first_angles` of each lane."""
+    kernel, lanes = angles.kernel, angles.element.lanes
+    first = [each for start in range(0, ANGLE_ROW, lanes) for each in _gather(directions, start, lanes)][:ANGLE_ROW]
+    row = [kernel.variable(value) for value in first]
+    for column in range(ANGLE_ROW):
+        angles[column] = float(column in (COS_ALPHA, COS_BETA, POWER))
     with kernel.loop(1, order + 2) as m:
         for column, value in enumerate(row):
             angles[ANGLE_ROW * m + column] = value
@@ -62,41 +66,51 @@ def _fill_angles(angles: Pointer, directions: Pointer, order: Value) -> None:
         row[POWER] *= first[POWER]
 
 
-def _shift(
-    ops: Any, matrices: Pointer, order: Value, m: Value | int, parts: int, values: Pointer, out: Pointer
-) -> None:
-    """Apply the matrix for m to the real parts and, if `parts` is 2, to the imaginary ones."""
+def _shift(ops: Any, matrices: Pointer, size: Value, m: Value | int, parts: int, values: Pointer, out: Pointer) -> None:
+    """Apply `size` rows and columns of the matrix for m to the real parts and, if `parts` is 2, the imaginary ones."""
     kernel, matrix, slots = out.kernel, matrices + ops.matrix_start[m], ops.slots + ops.slots_start[m]
-    size, height = ops.rows_to[order * (ops.order + 1) + m], ops.matrix_height[m]
-    with kernel.loop(0, size, ROWS_AT_ONCE) as top:
-        sums = [[kernel.variable(0.0, out.element) for _ in range(parts)] for _ in range(ROWS_AT_ONCE)]
+    height = ops.matrix_height[m]
+    for top, rows in each_tile(size):
+        sums = [[kernel.variable(0.0, out.element) for _ in range(parts)] for _ in range(rows)]
         with kernel.loop(0, size) as column:
             inputs, entries = values + slots[column], matrix + (column * height + top)
-            for row, part in itertools.product(range(ROWS_AT_ONCE), range(parts)):
+            for row, part in itertools.product(range(rows), range(parts)):
                 sums[row][part] += entries[row] * inputs[part]
-        places = [out + slots[top + row] for row in range(ROWS_AT_ONCE)]
-        for row, part in itertools.product(range(ROWS_AT_ONCE), range(parts)):
+        places = [out + slots[top + row] for row in range(rows)]
+        for row, part in itertools.product(range(rows), range(parts)):
             places[row][part] = sums[row][part]
 
 
-def define_translate(module: Module, number: Type) -> Kernel:
-    """Define the function that moves the expansions at the addresses `rows` in their `directions`, to an order."""
+def define_translate(module: Module, number: Type, vectors: int = 1) -> Kernel:
+    """Define the function that moves the expansions at the addresses `rows` in their `directions`, to an order.
+
+    Each address holds [slot, vector], and fills as many lanes as there are vectors.
+    """
     batch = {"rows": i64.pointer, "directions": i64.pointer, "matrices": number.pointer, "order": i64}
     with module.function("translate", private=True, **SHARED, **batch) as kernel:
         a, vector = kernel.arguments, lane_type(number)
         ops = OPERATORS.read(a.operators)
         sums, values, shifted, angles = (_part(a.workspace, ops.stride, number, index) for index in range(4))
-        blocks = ops.blocks_to[a.order]
-        _fill_angles(angles, a.directions, a.order)
-        with kernel.loop(0, ops.block_start[blocks], vector.lanes) as slot:
-            for index, value in enumerate(_gather(a.rows, slot, vector)):
+        blocks, sizes = ops.blocks_to[a.order], a.kept + 2 * a.order * (ops.order + 1)
+        limits = sizes + (ops.order + 1)
+
+        def rotate(backward: int, parts: Pointer, *others: Pointer) -> None:
+            with kernel.loop(0, blocks) as block:
+                entry, start = a.rotations + 4 * block, ops.block_start[block]
+                given = parts + start, angles, limits[entry[2]], entry[2], entry[3].to(number.pointer)
+                kernel.call_address(entry[backward], None, *given, *(each + start for each in others))
+
+        pairs = range(vector.lanes // vectors)
+        _fill_angles(angles, [a.directions[pair].to(number.pointer) for pair in pairs for _ in range(vectors)], a.order)
+        with kernel.loop(0, ops.block_start[blocks], len(pairs)) as slot:
+            rows = [a.rows[pair].to(number.pointer) for pair in pairs]
+            for index, value in enumerate(_gather(rows, slot * vectors, vector.lanes)):
                 values[slot + index] = value
-        with kernel.loop(0, blocks) as block:
-            kernel.call_address(a.rotations[2 * block], None, values + ops.block_start[block], angles)
-        _shift(ops, a.matrices, a.order, 0, 1, values, shifted)
+        rotate(0, values)
+        _shift(ops, a.matrices, sizes[0], 0, 1, values, shifted)
         with kernel.loop(1, a.order + 1) as m:
-            _shift(ops, a.matrices, a.order, m, 2, values, shifted)
-        with kernel.loop(0, blocks) as block:
-            start = ops.block_start[block]
-            kernel.call_address(a.rotations[2 * block + 1], None, shifted + start, angles, sums + start)
+            with kernel.when(sizes[m] == 0):
+                kernel.leave()
+            _shift(ops, a.matrices, sizes[m], m, 2, values, shifted)
+        rotate(1, shifted, sums)
     return kernel

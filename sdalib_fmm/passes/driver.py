@@ -1,9 +1,11 @@
 """The sums over a problem, in the trees' own order and units: the passes in turn, or all the pairs."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from sdalib_fmm.operators.basis import MAX_ORDER
 from sdalib_fmm.operators.pairs import components
 from sdalib_fmm.passes import softening
 from sdalib_fmm.passes.far import FarField
@@ -24,6 +26,15 @@ class Precision(NamedTuple):
     bits: int = 53
     closeness: float = 0.0
     error: float = 0.0  # the relative error that these allow
+    double_order: int = MAX_ORDER  # higher terms of P2M and L2P may be in single precision
+
+
+def _groups(vectors: int) -> Iterator[slice]:
+    """The vectors of charges that share the far field: four, two or one at a time."""
+    first = 0
+    for size in (4, 2, 1):
+        while first + size <= vectors:
+            yield slice(first, first := first + size)
 
 
 class Job:
@@ -44,30 +55,30 @@ class Job:
     def multipole_method(
         self, order: int, precision: Precision, sensitivities: np.ndarray | None, tails: np.ndarray | None = None
     ) -> np.ndarray:
-        """The sum over all sources at the targets. `sensitivities` has that of `error_weights` for each vector.
+        """The sum over all sources at the targets. `sensitivities` are those of `Horizontal.run`.
 
         `tails`, which is shaped like the results, gains the share of the highest terms of the expansions.
         """
         problem, lists = self.problem, self.problem.lists
         assert lists is not None
         far = self._far_field(order)
+        far.double_order = min(precision.double_order, order)
         results = self.zeros(problem.targets.columns)
         with phase("near field"):
             self._pairs(lists, self.weights, results, precision)
-        for vector, (weights, columns) in enumerate(zip(self.weights, results, strict=True)):
-            sensitivity = None if sensitivities is None else sensitivities[vector]
+        for group in _groups(len(results)):
+            weights, columns = self.weights[group], results[group]
+            sensitivity = None if sensitivities is None else sensitivities[group]
             multipoles = far.upward(problem.sources, weights)
-            sources, locals_ = (
-                [(lists, weights, multipoles), *problem.visitors(weights, multipoles)],
-                far.zeros(problem.targets),
-            )
+            sources = [(lists, weights, multipoles), *self._visitors(weights, multipoles)]
+            locals_ = far.zeros(problem.targets, len(weights))
             for their_lists, their_weights, their_multipoles in sources:
                 if their_lists is not lists:
                     with phase("near field"):
-                        self._pairs(their_lists, their_weights[None], columns[None], precision)
+                        self._pairs(their_lists, their_weights, columns, precision)
                 far.horizontal(their_lists, their_weights, their_multipoles, locals_, columns, sensitivity)
             if tails is not None:
-                far.add_tails(problem.targets, sources, locals_, tails[vector], sensitivity)
+                far.add_tails(problem.targets, sources, locals_, tails[group], sensitivity)
             del multipoles, sources, their_multipoles
             far.downward(problem.targets, locals_, columns)
         self._add_background(results)
@@ -75,6 +86,13 @@ class Job:
         for each in [results] if tails is None else [results, tails]:
             each[..., others] = each[..., heads]
         return results
+
+    def _visitors(self, weights: np.ndarray, multipoles: np.ndarray) -> Iterator[tuple[Any, np.ndarray, np.ndarray]]:
+        """`Problem.visitors` for several vectors."""
+        for arrivals in zip(*map(self.problem.visitors, weights, multipoles), strict=True):
+            lists, *arrays = zip(*arrivals, strict=True)
+            their_weights, their_multipoles = (each[0][None] if len(each) == 1 else np.array(each) for each in arrays)
+            yield lists[0], their_weights, their_multipoles
 
     def zeros(self, points: np.ndarray) -> np.ndarray:
         """Empty results for padded columns of points."""
@@ -110,7 +128,7 @@ class Job:
 
     def _near(self, lists: Any, weights: np.ndarray, results: np.ndarray, precision: Precision) -> None:
         law, mutual = self.problem.law, lists.targets is lists.sources
-        unit, (bits, closeness, _), softened = self.problem.frame.unit, precision, self.problem.softening is not None
+        unit, (bits, closeness, *_), softened = self.problem.frame.unit, precision, self.problem.softening is not None
         if self.dipoles and len(self.problem.targets.levels) > MAX_SINGLE_LEVELS:
             bits = max(bits, 2 * SINGLE_BITS)
         for start in range(0, len(weights), MAX_SHARING):

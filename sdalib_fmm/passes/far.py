@@ -1,4 +1,4 @@
-"""The far field of one vector of charges: the upward, horizontal and downward passes."""
+"""The far field of a few vectors of charges: the upward, horizontal and downward passes."""
 
 from typing import Any
 
@@ -12,33 +12,35 @@ from sdalib_fmm.passes import particles
 from sdalib_fmm.passes.horizontal import Horizontal
 from sdalib_fmm.passes.vertical import vertical_passes
 from sdalib_fmm.runtime.progress import phase
-from sdalib_fmm.runtime.workers import Workers
+from sdalib_fmm.runtime.workers import Range, Workers
 from sdalib_fmm.tree.lists import FIRST_FAR_LEVEL, Lists
 from sdalib_fmm.tree.octree import Tree
 
 
 class FarField:
-    """The passes for one law, unit of length and order. Expansions are arrays with a row per box, and one of zeros."""
+    """The passes for one law, unit of length and order. Expansions are [vector, box, slot]; the last box is zeros.
+
+    Weights and results have that first axis too. Its length is 1, 2 or 4.
+    """
 
     _Horizontal = Horizontal
 
     def __init__(self, law: Law, unit: float, order: int, derivatives: int, dipoles: bool, workers: Workers) -> None:
-        self.workers, self.parameters = workers, law.parameters(unit)
-        self.operators = compiled_operators(law.shape, order, derivatives, dipoles)
-        self._particles = particles.particle_passes(derivatives, dipoles)
+        self.workers, self.parameters, self.derivatives = workers, law.parameters(unit), derivatives
+        self.operators = compiled_operators(law.shape, order, bool(derivatives or dipoles))
+        self.double_order = order  # higher terms of P2M and L2P may be in single precision
         self._m2l = self._Horizontal(law, unit, self.operators, workers)
 
-    def zeros(self, tree: Tree) -> np.ndarray:
+    def zeros(self, tree: Tree, vectors: int) -> np.ndarray:
         """Empty expansions."""
-        return self.workers.zeros(tree.boxes + 1, self.operators.stride)
+        return self.workers.zeros(vectors, tree.boxes + 1, self.operators.stride)
 
     def upward(self, tree: Tree, weights: np.ndarray) -> np.ndarray:
         """P2M and M2M: the multipole expansions of the sources."""
-        multipoles = self.zeros(tree)
         with phase("upward"):
+            multipoles = self.zeros(tree, len(weights))
             self.with_particles("p2m", (None, tree.record, None), multipoles, weights, tree.leaves, tree.count)
-            for parents in reversed(tree.levels[FIRST_FAR_LEVEL:-1]):
-                self.between_generations("m2m", tree, multipoles, parents)
+            self.between_generations("m2m", tree, multipoles, tree.levels[FIRST_FAR_LEVEL:-1][::-1])
         return multipoles
 
     def horizontal(
@@ -48,11 +50,11 @@ class FarField:
         multipoles: np.ndarray,
         locals_: np.ndarray,
         results: np.ndarray,
-        sensitivity: np.ndarray | None,
+        sensitivities: np.ndarray | None,
     ) -> None:
         """M2L and P2L, which add to `locals_`, and M2P, which adds to `results`."""
         with phase("m2l"):
-            self._m2l.run(lists, multipoles, locals_, sensitivity)
+            self._m2l.run(lists, multipoles, locals_, sensitivities)
         self.between_levels(lists, weights, multipoles, locals_, results)
 
     def between_levels(
@@ -71,8 +73,7 @@ class FarField:
     def downward(self, tree: Tree, locals_: np.ndarray, results: np.ndarray) -> None:
         """L2L and L2P: add the local expansions to the results."""
         with phase("downward"):
-            for parents in tree.levels[FIRST_FAR_LEVEL:-1]:
-                self.between_generations("l2l", tree, locals_, parents)
+            self.between_generations("l2l", tree, locals_, tree.levels[FIRST_FAR_LEVEL:-1])
             self.with_particles("l2p", (tree.record, None, None), locals_, results, tree.leaves, tree.count)
 
     def add_tails(
@@ -81,7 +82,7 @@ class FarField:
         sources: list[tuple[Lists, np.ndarray, np.ndarray]],
         locals_: np.ndarray,
         tails: np.ndarray,
-        sensitivity: np.ndarray | None,
+        sensitivities: np.ndarray | None,
     ) -> None:
         """Add to `tails` what the two highest degrees of the multipoles and of `locals_` give at each target.
 
@@ -89,29 +90,25 @@ class FarField:
         """
         basis = self.operators.basis
         lower, highest = basis.block_start[np.searchsorted(basis.degree, basis.order - 1)], locals_.copy()
-        highest[:, :lower] = 0
+        highest[..., :lower] = 0
         for lists, weights, multipoles in sources:
-            multipoles[:, :lower] = 0
-            self.horizontal(lists, 0 * weights, multipoles, highest, tails, sensitivity)
+            multipoles[..., :lower] = 0
+            self.horizontal(lists, 0 * weights, multipoles, highest, tails, sensitivities)
         self.downward(targets, highest, tails)
 
-    def between_generations(self, name: str, tree: Tree, expansions: np.ndarray, parents: tuple[int, int]) -> None:
-        """Run "m2m" or "l2l" for a range of parents."""
+    def between_generations(self, name: str, tree: Tree, expansions: np.ndarray, levels: list[Range]) -> None:
+        """Run "m2m" or "l2l" for some levels of parents, in turn."""
         operators, function = self.operators, getattr(vertical_passes(), name)
-        arguments = (
-            operators.rotations(f64, operators.order),
-            tree.record,
-            expansions,
-            getattr(operators, name),
-            tree.boxes,
-        )
+        shared = operators.rotations(f64, operators.order), operators.all_terms, tree.record, getattr(operators, name)
+        cost = len(expansions) * translation.cost(operators, operators.order) * (tree.children > 0)
 
         def work(*span: int) -> None:
-            function(operators.record, translation.workspace(operators), *arguments, *span)
+            workspace = translation.workspace(operators)
+            for own in expansions:
+                function(operators.record, workspace, *shared, own, tree.boxes, *span)
 
-        self.workers.each(
-            work, *parents, translation.cost(operators, operators.order) * (tree.children[slice(*parents)] > 0)
-        )
+        for first, last in levels:
+            self.workers.each(work, first, last, cost[first:last])
 
     def with_particles(
         self,
@@ -122,19 +119,20 @@ class FarField:
         boxes: np.ndarray,
         points: np.ndarray,
     ) -> None:
-        """Run one of the `particle_passes` for some boxes; `points` estimates the particles that each box meets."""
-        operators, function = self.operators, getattr(self._particles, name)
+        """Run "p2m", "p2l", "m2p" or "l2p" for some boxes; `points` estimates the particles that each box meets."""
+        if not len(boxes):
+            return
+        operators, (vectors, rows, _) = self.operators, columns.shape
+        together, harmonic = vectors if rows == 1 else 1, operators.basis.harmonic  # more rows fill the registers
+        if name.startswith("p"):
+            function = getattr(particles.passes_from_particles(harmonic, together, rows), name)
+        else:
+            function = getattr(particles.passes_to_particles(harmonic, together, self.derivatives), name)
 
         def work(*span: int) -> None:
-            function(
-                operators.record,
-                particles.workspace(operators),
-                self.parameters,
-                *records,
-                expansions,
-                columns,
-                boxes,
-                *span,
-            )
+            shared = operators.record, operators.functions, particles.workspace(operators), self.parameters
+            for first in range(0, vectors, together):
+                own = expansions[first:], expansions[0].size, columns[first:]
+                function(*shared, self.double_order, *records, *own, boxes, *span)
 
-        self.workers.each(work, 0, len(boxes), 0.2 * operators.stride * (points[boxes] + 8))
+        self.workers.each(work, 0, len(boxes), 0.05 * (1 + vectors * rows) * operators.stride * (points[boxes] + 8))

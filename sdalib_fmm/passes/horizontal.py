@@ -1,21 +1,42 @@
 """The M2L of all levels: its tables, and the order and precision of each pair."""
 
 from collections.abc import Callable
-from functools import partial
-from typing import Any
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sdalib.plugin import SdaValueError, Type, f32, f64
 from sdalib_fmm.operators import translation
-from sdalib_fmm.operators.basis import NEAREST_DISTANCE
+from sdalib_fmm.operators.basis import NEAREST_DISTANCE, Axial, Basis
 from sdalib_fmm.operators.compiled import Operators
 from sdalib_fmm.operators.laws import Law
 from sdalib_fmm.passes.m2l import CLASSES, DISTANCES, horizontal_pass, offset_angles
-from sdalib_fmm.passes.orders import audience, couplings, error_weights, order_choice
+from sdalib_fmm.passes.orders import audience, couplings, error_tables, error_weights, order_choice
 from sdalib_fmm.runtime.lanes import aligned
 from sdalib_fmm.runtime.workers import Workers
 from sdalib_fmm.tree.lists import FIRST_FAR_LEVEL, Lists
+
+
+class _Tables(NamedTuple):
+    """Between the boxes of one level: the packed matrices over `factor`, and their errors."""
+
+    matrices: np.ndarray
+    factor: float  # keeps the entries in the range of single precision
+    errors: np.ndarray  # as from `error_tables`
+
+    @classmethod
+    def of(cls, basis: Basis, matrices: Axial, decay: np.ndarray | float = 1.0) -> "_Tables":
+        packed = basis.pack(matrices)
+        factor = 2.0 ** np.frexp(np.abs(packed).max())[1]
+        return cls(packed / factor, factor, error_tables(basis, couplings(basis, matrices) * decay))
+
+
+@lru_cache(maxsize=16)
+def _coulomb_tables(basis: Basis) -> _Tables:
+    """For a half-width of 1. They serve all levels and distances."""
+    decay = (NEAREST_DISTANCE / DISTANCES[:, None, None]) ** (2 * (basis.n[:, None] + basis.n + 1))
+    return _Tables.of(basis, basis.coulomb_m2l, decay)
 
 
 class Horizontal:
@@ -23,13 +44,14 @@ class Horizontal:
 
     def __init__(self, law: Law, unit: float, operators: Operators, workers: Workers) -> None:
         self.law, self.unit, self.operators, self.basis, self.workers = law, unit, operators, operators.basis, workers
-        self._angles, self._tables = offset_angles(scaled=law.harmonic), dict[float, tuple[np.ndarray, np.ndarray]]()
-        degrees = [self.basis.degree[blocks] for blocks in self.basis.members]
-        self._entry_degree = self.basis.pack([np.maximum.outer(degree, degree) for degree in degrees])
+        self._tables: dict[float, _Tables] = {}
 
-    def run(self, lists: Lists, multipoles: np.ndarray, locals_: np.ndarray, sensitivity: np.ndarray | None) -> None:
-        """Add to `locals_`. `sensitivity` is that of `error_weights`; without it, all pairs get the full order."""
-        targets, sources, order = lists.targets, lists.sources, self.basis.order
+    def run(self, lists: Lists, multipoles: np.ndarray, locals_: np.ndarray, sensitivities: np.ndarray | None) -> None:
+        """Add to `locals_`. Without `sensitivities`, all pairs get the full order.
+
+        sensitivities[vector, j] weighs the squared error of the j-th derivatives at one target.
+        """
+        targets, sources, order, vectors = lists.targets, lists.sources, self.basis.order, len(multipoles)
         reach, orders = self._audience(lists), np.full((sources.boxes, CLASSES), order, np.int8)
         orders[:, -1] = -1
         for level in range(FIRST_FAR_LEVEL, min(len(targets.levels), len(sources.levels))):
@@ -37,38 +59,35 @@ class Horizontal:
             half = float(sources.center[boxes.start, 3])
             if not reach[boxes].any():
                 continue
-            (matrices, coupling), double_order = self._level_tables(half), order
-            singles = aligned(len(multipoles), self.basis.stride // 2).view(np.float32)  # only this level's get memory
-            if sensitivity is not None:
-                errors = error_weights(self.basis, coupling, half, sensitivity)
-                choose = partial(
-                    order_choice().choose, self.operators.record, multipoles, reach, errors, orders, singles
-                )
-                double_order = max(self.workers.each(choose, boxes.start, boxes.stop, 5.0 * self.basis.size))
+            tables, double_order = self._level_tables(half), order
+            scale = 1 / half if self.law.harmonic else 1.0
+            # Only this level's rows are written, and so get memory.
+            singles = aligned(sources.boxes + 1, vectors * self.basis.stride // 2, allocate=np.empty).view(np.float32)
+            singles[-1] = 0
+            if sensitivities is not None:
+                errors = error_weights(tables.errors, scale, half, sensitivities)
+                given = self.operators.record, multipoles, multipoles[0].size, reach, errors, orders, singles
+                choose, cost = partial(order_choice(vectors).choose, *given), 3.0 * vectors * self.basis.size
+                double_order = max(self.workers.each(choose, boxes.start, boxes.stop, cost))
             # The terms up to `double_order` go in double precision, and the others in single precision.
-            chosen, run = orders[boxes].copy(), partial(self._pass, lists, level, orders, locals_)
+            chosen, run = orders[boxes].copy(), partial(self._pass, lists, level, orders, scale * tables.factor)
             if double_order >= 0:
                 orders[boxes] = np.minimum(chosen, double_order)
-                run(f64, double_order, multipoles, matrices)
+                for vector in range(vectors):
+                    run(double_order, multipoles[vector], tables.matrices, locals_[vector : vector + 1])
             if chosen.max() > double_order:
                 orders[boxes] = np.where(chosen > double_order, chosen, -1)
-                run(f32, order, singles, matrices * (self._entry_degree > double_order))
+                run(order, singles, (tables.matrices * (self.basis.entry_degree > double_order)).astype("f4"), locals_)
 
     _audience = staticmethod(audience)
 
-    def _level_tables(self, half: float) -> tuple[np.ndarray, np.ndarray]:
-        """The packed matrices between boxes of a half-width, and their `couplings` for each class."""
-        basis = self.basis
-        if self.law.harmonic:  # one table serves all levels and distances
-            if not self._tables:
-                decay = (NEAREST_DISTANCE / DISTANCES[:, None, None]) ** (2 * (basis.n[:, None] + basis.n + 1))
-                self._tables[1.0] = basis.pack(basis.coulomb_m2l), couplings(basis, basis.coulomb_m2l) * decay
-            return self._tables[1.0][0] / half, self._tables[1.0][1] / half**2
+    def _level_tables(self, half: float) -> _Tables:
+        if self.law.harmonic:
+            return _coulomb_tables(self.basis)
         if half not in self._tables:
             with np.errstate(all="ignore"):
-                matrices = self.law.m2l(basis, half * self.unit, DISTANCES)
-                self._tables[half] = basis.pack(matrices), couplings(basis, matrices)
-            if not np.isfinite(self._tables[half][0]).all():
+                self._tables[half] = _Tables.of(self.basis, self.law.m2l(self.basis, half * self.unit, DISTANCES))
+            if not np.isfinite(self._tables[half].matrices).all():
                 raise SdaValueError(
                     f"the kernel's Taylor series overflows near r = {DISTANCES[0] * half * self.unit:g}"
                 )
@@ -79,33 +98,37 @@ class Horizontal:
         lists: Lists,
         level: int,
         orders: np.ndarray,
-        locals_: np.ndarray,
-        number: Type,
+        factor: float,
         order: int,
         multipoles: np.ndarray,
         matrices: np.ndarray,
+        locals_: np.ndarray,
     ) -> None:
-        targets, operators = lists.targets, self.operators
-        factor = 2.0 ** np.frexp(np.abs(matrices).max())[1]  # keeps the entries in the range of single precision
+        operators, number = self.operators, f64 if matrices.dtype == float else f32
         arguments = dict(  # noqa: C408
             operators=operators.record,
             rotations=operators.rotations(number, order),
-            targets=targets.record,
+            kept=operators.main_terms if number == f32 else operators.all_terms,
+            targets=lists.targets.record,
             sources=lists.sources.record,
             boxes=lists.sources.boxes,
             orders=orders,
-            angles=self._angles.astype(number.dtype),
-            matrices=(matrices / factor).astype(number.dtype),
+            angles=offset_angles(self.law.harmonic, number),
+            matrices=matrices,
             class_step=0 if self.law.harmonic else matrices.shape[1],
             factor=factor,
             multipoles=multipoles,
             locals=locals_,
+            vector_step=locals_[0].size,
         )
-        self._translate(lists, level, number, arguments, translation.cost(operators, order) * number.bits / 16)
+        cost = len(locals_) * translation.cost(operators, order) * number.bits / 16
+        self._translate(lists, level, (number, len(locals_)), arguments, cost)
 
-    def _translate(self, lists: Lists, level: int, number: Type, arguments: dict[str, Any], cost: float) -> None:
-        """`arguments` are those of `m2l.signature`, and `cost` is that of one target box."""
-        m2l, (first, last) = partial(horizontal_pass(number).m2l, **arguments), lists.targets.levels[level - 1]
+    def _translate(
+        self, lists: Lists, level: int, form: tuple[Type, int], arguments: dict[str, Any], cost: float
+    ) -> None:
+        """`form` is the arguments of the pass, `arguments` are those of `m2l.signature`, and `cost` is for one box."""
+        m2l, (first, last) = partial(horizontal_pass(*form).m2l, **arguments), lists.targets.levels[level - 1]
         self._each(partial(m2l, lists=lists.record), first, last, cost * lists.targets.children[first:last])
 
     def _each(self, m2l: Callable[..., None], first: int, last: int, cost: np.ndarray) -> None:

@@ -2,6 +2,8 @@
 
 import itertools
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -29,11 +31,14 @@ MAX_PAIRS = 8 * MAX_NEIGHBOURS  # of one target box
 CODE_BITS = 9
 
 
-def offset_angles(scaled: bool) -> np.ndarray:
+@cache
+def offset_angles(scaled: bool, number: Type) -> np.ndarray:
     """The angles of each offset; if `scaled`, with the nearest distance over its own as the scale."""
-    return first_angles(OFFSETS, NEAREST_DISTANCE / 2 / np.sqrt(np.maximum(_SQUARES, 1)) if scaled else 1.0)
+    scales = NEAREST_DISTANCE / 2 / np.sqrt(np.maximum(_SQUARES, 1)) if scaled else 1.0
+    return first_angles(OFFSETS, scales).astype(number.dtype)
 
 
+@dataclass
 class Batches:
     """Emits M2L onto one target box, for a list of pairs. A pair is its source box, then the code of its offset.
 
@@ -41,20 +46,18 @@ class Batches:
     lanes of a batch waste little. If `class_step` is not zero, each class has its own matrices and its own batches.
     """
 
-    def __init__(self, kernel: Kernel, translate: Kernel, number: Type, class_of: Pointer, angles: Pointer) -> None:
-        """`class_of` and `angles` are by code."""
-        self.kernel, self.translate, self.number, self.class_of, self.angles = (
-            kernel,
-            translate,
-            number,
-            class_of,
-            angles,
-        )
+    kernel: Kernel
+    translate: Kernel
+    number: Type
+    vectors: int  # of charges, which are in neighbouring lanes
+    class_of: Pointer  # by code
+    angles: Pointer  # by code
 
     def onto(self, box: Value, count: Value, pair_at: Callable[[Value], Value]) -> None:
         """For up to `MAX_PAIRS` pairs."""
-        kernel, a, lanes = self.kernel, self.kernel.arguments, lane_type(self.number).lanes
+        kernel, a, lanes = self.kernel, self.kernel.arguments, lane_type(self.number).lanes // self.vectors
         ops = OPERATORS.read(a.operators)
+        row = ops.stride * self.vectors
         sums, by_class = lane_sums(a.workspace, ops.stride, self.number), a.class_step != 0
         buckets = kernel.array(i64, (MAX_ORDER + 2) * MAX_PAIRS)  # bucket 0 takes the pairs that are left out
         sizes, keys = kernel.array(i64, MAX_ORDER + 2), by_class.select(CLASSES, ops.order + 2)
@@ -78,9 +81,9 @@ class Batches:
 
         def run_batch(key: Value | int) -> None:
             with kernel.loop(filled, lanes) as lane:
-                rows[lane], directions[lane] = (a.multipoles + a.boxes * ops.stride).to(i64), a.angles.to(i64)
+                rows[lane], directions[lane] = (a.multipoles + a.boxes * row).to(i64), a.angles.to(i64)
             matrices = a.matrices + (key - 1) * a.class_step
-            kernel.call(self.translate, a.operators, a.workspace, a.rotations, rows, directions, matrices, batch_order)
+            kernel.call(self.translate, *(getattr(a, name) for name in SHARED), rows, directions, matrices, batch_order)
             top_order.set(top_order.max(batch_order))
             filled.set(0)
             batch_order.set(0)
@@ -88,7 +91,7 @@ class Batches:
         with kernel.loop(keys - 1, 0, -1) as key:
             with kernel.loop(0, sizes[key]) as index:
                 source, code, _, order = unpack(buckets[key * MAX_PAIRS + index])
-                rows[filled] = (a.multipoles + source * ops.stride).to(i64)
+                rows[filled] = (a.multipoles + source * row).to(i64)
                 directions[filled] = (self.angles + code * FIRST_ANGLES).to(i64)
                 batch_order.set(batch_order.max(order))
                 filled += 1
@@ -96,14 +99,22 @@ class Batches:
                     run_batch(key)
             with kernel.when((filled > 0) & (by_class | (key == 1))):
                 run_batch(key)
-        add_lane_sums(sums, ops.block_start[ops.blocks_to[top_order]], a.locals + box * ops.stride, a.factor)
+        size, local = ops.block_start[ops.blocks_to[top_order]], a.locals + box * ops.stride
+        if self.vectors == 1:
+            add_lane_sums(sums, size, local, a.factor)
+            return
+        with kernel.loop(0, size) as slot:
+            first, *others = sums[slot].split(self.vectors)
+            total, sums[slot] = a.factor * sum(others, first).to(f64), 0.0
+            for vector in range(self.vectors):
+                local[vector * a.vector_step + slot] += total.lane(vector)
 
 
-def _m2l(kernel: Kernel, translate: Kernel, number: Type) -> None:
+def _m2l(kernel: Kernel, translate: Kernel, number: Type, vectors: int) -> None:
     """M2L onto the children of the target boxes [start, stop)."""
     a = kernel.arguments
     targets, sources, lists = TREE.read(a.targets), TREE.read(a.sources), LISTS.read(a.lists)
-    batches = Batches(kernel, translate, number, kernel.table(CLASS_OF, i8), a.angles)
+    batches = Batches(kernel, translate, number, vectors, kernel.table(CLASS_OF, i8), a.angles)
     candidates, octant_code = kernel.array(i64, MAX_PAIRS), kernel.table((OCTANT_SIGNS > 0) @ CODE_STEPS, i64)
 
     with kernel.loop(a.start, a.stop) as parent, kernel.when(targets.children[parent] > 0):
@@ -128,17 +139,17 @@ def signature(number: Type) -> dict[str, Any]:
     """The arguments that `Batches` reads, and the trees."""
     trees = {"targets": RECORD, "sources": RECORD, "boxes": i64, "orders": i8.pointer}
     tables = {"angles": number.pointer, "matrices": number.pointer, "class_step": i64, "factor": f64}
-    return SHARED | trees | tables | {"multipoles": number.pointer, "locals": f64.pointer}
+    return SHARED | trees | tables | {"multipoles": number.pointer, "locals": f64.pointer, "vector_step": i64}
 
 
 @native
-def horizontal_pass(number: Type) -> Module:
+def horizontal_pass(number: Type, vectors: int) -> Module:
     """The function `m2l`, in double or single precision. It adds `factor` times its results to doubles.
 
-    The multipole row `boxes`, after the last box, is zero.
+    Multipoles are [box, slot, vector], and zero in the box `boxes`, after the last. Locals are [vector, box, slot].
     """
     module = Module()
-    translate = define_translate(module, number)
+    translate = define_translate(module, number, vectors)
     with module.function("m2l", **signature(number), lists=RECORD, start=i64, stop=i64) as kernel:
-        _m2l(kernel, translate, number)
+        _m2l(kernel, translate, number, vectors)
     return module

@@ -41,25 +41,31 @@ def couplings(basis: Basis, matrices: Axial) -> np.ndarray:
     return squares / (2 * basis.n + 1)
 
 
-def error_weights(basis: Basis, coupling: np.ndarray, half: float, sensitivity: np.ndarray) -> np.ndarray:
-    """[a, q + 1, class]: the squared error at one target, per squared size of block a, when the order is q.
+def error_tables(basis: Basis, coupling: np.ndarray) -> np.ndarray:
+    """[j, a, q + 1, class]: the squared error of the j-th derivatives at one target, per squared size of block a.
 
-    It is counted against the allowance; sensitivity[j] weighs the squared error of the j-th derivatives.
+    That is for the order q and a half-width of 1, and counted against the allowance.
     """
-    n, degree, effect = basis.n, basis.degree, np.zeros(len(basis.n))
-    growth = 1.0 / (2 * n + 1)
-    with np.errstate(over="ignore", invalid="ignore"):
-        for j, weight in enumerate(sensitivity):
-            # The mean square of the gradient of r^2k R[n, m] is (degree² + n (n + 1)) / r² times its own.
-            effect += weight * growth * _mean_powers()[np.maximum(degree - j, 0)]
-            growth = growth * (degree > j) * ((degree - j) ** 2 + (n - j) * (n - j + 1)) / half**2
-        errors = coupling * effect[:, None]
-        dropped = degree >= np.arange(basis.order + 1)[:, None]
+    n, degree, growth = basis.n, basis.degree, 1.0 / (2 * basis.n + 1)
+    tables, q = np.zeros((3, len(n), basis.order + 1, CLASSES)), np.arange(-1, basis.order)[:, None]
+    for j, table in enumerate(tables):
+        errors, dropped = coupling * (growth * _mean_powers()[np.maximum(degree - j, 0)])[:, None], degree > q
         tails = np.where(dropped, errors.sum(axis=1, keepdims=True), dropped @ errors)
-        weights = np.zeros((len(n), basis.order + 1, CLASSES))
-        q = np.arange(-1, basis.order)[:, None]
-        weights[..., :-1] = tails.T / (ALLOWANCE * (q + 2) ** 2 * DECAY**q)
-    return np.nan_to_num(weights, nan=1e200).clip(max=1e200)
+        table[..., :-1] = tails.T / (ALLOWANCE * (q + 2) ** 2 * DECAY**q)
+        # The mean square of the gradient of r^2k R[n, m] is (degree² + n (n + 1)) / r² times its own.
+        growth = growth * (degree > j) * ((degree - j) ** 2 + (n - j) * (n - j + 1))
+    return tables
+
+
+def error_weights(tables: np.ndarray, scale: float, half: float, sensitivities: np.ndarray) -> np.ndarray:
+    """[vector, a, q + 1, class]: the `error_tables` of a level whose matrices are `scale` times theirs, added up.
+
+    The vectors share their orders, which answer to the mean of their errors.
+    """
+    vectors, quantities = sensitivities.shape
+    with np.errstate(over="ignore", invalid="ignore"):
+        factors = sensitivities * (scale / half ** np.arange(quantities)) ** 2 / vectors
+        return np.fmin(factors @ tables[:quantities].reshape(quantities, -1), 1e200)
 
 
 def audience(lists: Lists) -> np.ndarray:
@@ -75,33 +81,38 @@ def audience(lists: Lists) -> np.ndarray:
 
 
 @native
-def order_choice() -> Module:
+def order_choice(vectors: int) -> Module:
     """`choose` fills orders[box, class] for the source boxes [start, stop), which are of one level.
 
-    It gives the order up to which they need double precision, or -1, and copies their multipoles to `singles`.
+    It gives the order up to which they need double precision, or -1, and copies their multipoles to `singles`,
+    as [box, slot, vector].
     """
     module, numbers, by_class = Module(), f64.pointer, f64.vector(CLASSES)
-    arrays = {"multipoles": numbers, "audience": numbers, "weights": numbers, "orders": i8.pointer}
+    arrays = {"multipoles": numbers, "vector_step": i64, "audience": numbers, "weights": numbers, "orders": i8.pointer}
     with module.function(
         "choose", returns=i64, operators=RECORD, **arrays, singles=f32.pointer, start=i64, stop=i64
     ) as kernel:
         a = kernel.arguments
         ops = OPERATORS.read(a.operators)
-        blocks, sizes = ops.blocks_to[ops.order], kernel.array(f64, (MAX_ORDER + 2) ** 2 // 4)
+        blocks, sizes = ops.blocks_to[ops.order], kernel.array(f64, vectors * (MAX_ORDER + 2) ** 2 // 4)
         double_order, lanes = kernel.variable(-1), lane_type().lanes
         with kernel.loop(a.start, a.stop) as box:
             with kernel.loop(box * ops.stride, (box + 1) * ops.stride, lanes) as slot:
-                a.singles.store(slot, a.multipoles.load(slot, lanes).to(f32))
-            with kernel.loop(0, blocks) as block:
-                size = kernel.variable(0.0)
+                rows = kernel.vector(
+                    [a.multipoles.load(v * a.vector_step + slot, lanes).to(f32) for v in range(vectors)]
+                )
+                a.singles.store(
+                    slot * vectors, rows.shuffle(np.arange(vectors * lanes).reshape(-1, lanes).T.ravel().tolist())
+                )
+            with kernel.loop(0, vectors) as vector, kernel.loop(0, blocks) as block:
+                size, row = kernel.variable(0.0), a.multipoles + (vector * a.vector_step + box * ops.stride)
                 with kernel.loop(ops.block_start[block], ops.block_start[block + 1]) as slot:
-                    moment = a.multipoles[box * ops.stride + slot]
-                    size += moment * moment
-                sizes[block] = size * a.audience[box]
+                    size += row[slot] * row[slot]
+                sizes[vector * blocks + block] = size * a.audience[box]
             order = kernel.variable(-1, i8.vector(CLASSES))
             with kernel.loop(0, ops.order + 1) as q:
                 error = kernel.variable(0.0, by_class)
-                with kernel.loop(0, blocks) as block:
+                with kernel.loop(0, vectors * blocks) as block:
                     error += sizes[block] * a.weights.cast(by_class)[block * (ops.order + 1) + q]
                 order += (error > 1).to(i8)
                 double_order.set((error * SINGLE_ROUNDING**2 > 1).any().select(double_order.max(q), double_order))

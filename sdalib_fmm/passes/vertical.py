@@ -22,7 +22,7 @@ def _between_generations(kernel: Kernel, translate: Kernel, upward: bool) -> Non
                 child = (first + lane < end).select(first + lane, a.boxes)
                 rows[lane] = (a.expansions + child * ops.stride if upward else own).to(i64)
                 directions[lane] = (angles + tree.octant[(first + lane).min(end - 1)] * FIRST_ANGLES).to(i64)
-            kernel.call(translate, a.operators, a.workspace, a.rotations, rows, directions, a.matrices, ops.order)
+            kernel.call(translate, *(getattr(a, name) for name in SHARED), rows, directions, a.matrices, ops.order)
             if upward:
                 add_lane_sums(sums, ops.stride, own)
             else:
@@ -39,7 +39,7 @@ def vertical_passes() -> Module:
     """The functions `m2m` and `l2l`."""
     module = Module()
     translate = define_translate(module, f64)
-    arrays = {"tree": RECORD, "expansions": f64.pointer, "matrices": f64.pointer}
+    arrays = {"tree": RECORD, "matrices": f64.pointer, "expansions": f64.pointer}
     for name in ("m2m", "l2l"):
         with module.function(name, **SHARED, **arrays, boxes=i64, start=i64, stop=i64) as kernel:
             _between_generations(kernel, translate, upward=name == "m2m")

@@ -132,10 +132,13 @@ class _PeriodicFarField(FarField):
         super().between_levels(lists, weights, multipoles, locals_, results)
         if len(lists.images.far):
             ghosts = self.job.ghosts(lists)
-            super().between_levels(ghosts, ghosts.copies(weights), multipoles[ghosts.boxes], locals_, results)
+            super().between_levels(
+                ghosts, ghosts.copies(weights), multipoles.take(ghosts.boxes, axis=1), locals_, results
+            )
         if lists is self.job.problem.lists:
             with phase("lattice"):
-                self._add_far_images(lists, multipoles, locals_)
+                for own in zip(multipoles, locals_, strict=True):
+                    self._add_far_images(lists, *own)
 
     def _add_far_images(self, lists: Any, multipoles: np.ndarray, locals_: np.ndarray) -> None:
         cell, size = self.job.cell, self.lattice.size

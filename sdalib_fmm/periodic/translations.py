@@ -21,16 +21,16 @@ CLASS_BY_SQUARE = np.maximum(np.searchsorted(np.round(DISTANCES**2 / 4), np.aran
 
 
 @native
-def image_pass(number: Type) -> Module:
+def image_pass(number: Type, vectors: int) -> Module:
     """As `horizontal_pass`, but onto the target boxes [start, stop) themselves, from their entries."""
     module = Module()
-    translate = define_translate(module, number)
+    translate = define_translate(module, number, vectors)
     lists = {"shifts": f64.pointer, "entry_start": i64.pointer, "entries": i64.pointer}
     with module.function("m2l", **signature(number), **lists, start=i64, stop=i64) as kernel:
         a = kernel.arguments
         targets, sources, by_square = TREE.read(a.targets), TREE.read(a.sources), kernel.table(CLASS_BY_SQUARE, i8)
         class_of, angles = kernel.array(i8, MAX_PAIRS), kernel.array(number, MAX_PAIRS * FIRST_ANGLES)
-        batches = Batches(kernel, translate, number, class_of, angles)
+        batches = Batches(kernel, translate, number, vectors, class_of, angles)
         with (
             kernel.loop(a.start, a.stop) as box,
             kernel.loop(a.entry_start[box], a.entry_start[box + 1], MAX_PAIRS) as first,
@@ -65,9 +65,11 @@ class PeriodicHorizontal(Horizontal):
         points = np.bincount(boxes, np.repeat(lists.targets.count.astype(float), sizes), lists.sources.boxes)
         return np.maximum(audience(lists), points / np.maximum(np.bincount(boxes, None, len(points)), 1))
 
-    def _translate(self, lists: Any, level: int, number: Type, arguments: dict[str, Any], cost: float) -> None:
-        super()._translate(lists, level, number, arguments, cost)
+    def _translate(
+        self, lists: Any, level: int, form: tuple[Type, int], arguments: dict[str, Any], cost: float
+    ) -> None:
+        super()._translate(lists, level, form, arguments, cost)
         images, (first, last) = lists.images, lists.targets.levels[level]
-        m2l = partial(image_pass(number).m2l, **arguments, shifts=lists.shifts, entry_start=images.m2l_start)
+        m2l = partial(image_pass(*form).m2l, **arguments, shifts=lists.shifts, entry_start=images.m2l_start)
         sizes = np.diff(images.m2l_start[first : last + 1])
         self._each(partial(m2l, entries=images.m2l), first, last, cost / 100 * sizes)

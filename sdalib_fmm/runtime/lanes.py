@@ -1,13 +1,14 @@
 """Vector lanes: padded and aligned arrays, and moves between rows and lanes."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from sdalib.plugin import Pointer, Type, Value, f64, host, i64
 
 MAX_LANES = 8  # doubles in the widest vector: rows are padded to a multiple, and columns by this many
+TILE = 6  # rows
 
 
 def padded(count: int, multiple: int = MAX_LANES) -> int:
@@ -43,6 +44,22 @@ def lanes_below(count: Value, lanes: int) -> Value:
     return count.kernel.value(range(lanes), i64.vector(lanes)) < count
 
 
+def each_tile(rows: Value) -> Iterator[tuple[Value, int]]:
+    """In a `for` loop, run the body for the tiles of a matrix: their first row, and their number of rows.
+
+    A tile's sums, two for each row, fit the registers. The last two tiles are balanced, so neither waits for its sums.
+    """
+    kernel = rows.kernel
+    top = kernel.variable(0)
+    with kernel.repeat(lambda: top < rows):
+        left, first = rows - top, kernel.value(top)
+        size = (left <= TILE).select(left, ((left + 1) >> 1).min(TILE))
+        top += size
+        for choice in range(TILE, 0, -1):
+            with kernel.when(size == choice):
+                yield first, choice
+
+
 def _interleave(a: Value, b: Value, step: int) -> tuple[Value, Value]:
     """Exchange the off-diagonal blocks, of `step` lanes, between two rows."""
     lanes = a.type.lanes
@@ -50,13 +67,13 @@ def _interleave(a: Value, b: Value, step: int) -> tuple[Value, Value]:
     return a.shuffle(low, b), a.shuffle([i + step for i in low], b)
 
 
-def transposed(rows: Sequence[Value]) -> list[Value]:
-    """Transpose a square matrix, given as vectors."""
+def transposed(rows: Sequence[Value], unit: int = 1) -> list[Value]:
+    """Transpose square matrices that lie side by side in some vectors. An entry is `unit` lanes."""
     result, step = list(rows), 1
     while step < len(result):
         for i in range(len(result)):
             if not i & step:
-                result[i], result[i + step] = _interleave(result[i], result[i + step], step)
+                result[i], result[i + step] = _interleave(result[i], result[i + step], step * unit)
         step *= 2
     return result
 

@@ -33,9 +33,11 @@ def compiled_times(order):
     times = {name: best(operators[name][0]) / PARTICLES for name in NAMES if "P" in name}
     tree = build_tree((np.indices((SIDE,) * 3).reshape(3, -1).T.copy() + 0.5) * 2 / SIDE - 1, FRAME, 1, WORKERS)
     far, lists = FarField(Law(), 1.0, order, 0, False, WORKERS), Lists(tree, tree, WORKERS)
-    multipoles, locals_ = far.upward(tree, np.ones((1, tree.stride))), far.zeros(tree)
+    multipoles, locals_ = far.upward(tree, np.ones((1, 1, tree.stride))), far.zeros(tree, 1)
     for name in ("M2M", "L2L"):
-        times[name] = best(lambda n=name: far.between_generations(n.lower(), tree, locals_, tree.levels[-2])) / SIDE**3
+        times[name] = (
+            best(lambda n=name: far.between_generations(n.lower(), tree, locals_, tree.levels[-2:-1])) / SIDE**3
+        )
     # Along an edge of n boxes, 6n - 8 pairs have parents that touch, and 3n - 2 pairs touch.
     pairs = sum((6 * n - 8) ** 3 - (3 * n - 2) ** 3 for n in (4, 8, SIDE))
     return times | {"M2L": best(lambda: far.horizontal(lists, None, multipoles, locals_, None, None)) / pairs}

@@ -53,8 +53,8 @@ def cases(order, seed=0, count=1):
     here = random.uniform(-1, -0.5, 3)
     there = random.permutation([random.uniform(0.5, 1), *random.uniform(-1, 1, 2)])
     deep, other, coarse = chain(here, 3, random, count), chain(there, 3, random), chain(there, 1, random, count)
-    given, ones = far.zeros(deep), np.ones((1, deep.stride))
-    given[2:4, :size] = random.normal(size=(2, size))
+    given, ones = far.zeros(deep, 1), np.ones((1, 1, deep.stride))
+    given[0, 2:4, :size] = random.normal(size=(2, size))
 
     def series(row):
         return algebra.series(harmonics(order) @ row[:size])
@@ -65,27 +65,27 @@ def cases(order, seed=0, count=1):
     def particles(name, lists, expansions, columns, box):
         records = lists.targets.record, lists.sources.record, lists.record
         far.with_particles(name, records, expansions, columns, np.array([box]), np.ones(4))
-        return expansions[box] if name[0] == "p" else columns[0, 0]
+        return expansions[0, box] if name[0] == "p" else columns[0, 0, 0]
 
     def vertical(name, source, destination):
         expansions = given * (np.arange(5) == source)[:, None]
-        far.between_generations(name, deep, expansions, (2, 3))
-        return expansions[destination]
+        far.between_generations(name, deep, expansions, [(2, 3)])
+        return expansions[0, destination]
 
     def m2l():
-        locals_ = far.zeros(other)
+        locals_ = far.zeros(other, 1)
         far.horizontal(Lists(other, deep, WORKERS), ones, given, locals_, None, None)
-        return locals_[2]
+        return locals_[0, 2]
 
     own, inward, outward = Lists(deep, deep, WORKERS), Lists(deep, coarse, WORKERS), Lists(coarse, deep, WORKERS)
-    parent, child, half = series(given[2]), series(given[3]), deep.center[2, 3]
+    parent, child, half = series(given[0, 2]), series(given[0, 3]), deep.center[2, 3]
     inside, outside = seen_from(3, deep.columns[:, 0]), seen_from(2, coarse.columns[:, 0])
     halved = paper.times(0.5, d)
     return series, {
-        "P2M": (lambda: particles("p2m", own, far.zeros(deep), ones, 3), lambda: paper.p2m(inside, d)),
+        "P2M": (lambda: particles("p2m", own, 0 * given, ones, 3), lambda: paper.p2m(inside, d)),
         "M2M": (lambda: vertical("m2m", 3, 2), lambda: paper.m2m(child, seen_from(3, deep.center[2]), halved)),
         "M2L": (m2l, lambda: paper.m2l(parent, seen_from(2, other.center[2]), d) / half),
-        "P2L": (lambda: particles("p2l", inward, far.zeros(deep), ones, 2), lambda: paper.p2l(outside, d) / half),
+        "P2L": (lambda: particles("p2l", inward, 0 * given, ones, 2), lambda: paper.p2l(outside, d) / half),
         "L2L": (lambda: vertical("l2l", 2, 3), lambda: paper.l2l(parent, seen_from(2, deep.center[3]), halved)),
         "L2P": (lambda: particles("l2p", own, given, 0 * ones, 3), lambda: paper.l2p(child, inside)),
         "M2P": (lambda: particles("m2p", outward, given, 0 * ones, 1), lambda: paper.m2p(parent, outside) / half),
