@@ -36,6 +36,7 @@ class Machine:
     mass: float = 0.0  # over the momentum. If not zero, users see (zeta, delta) in place of (delta, ct)
     tail: float = 0.0  # the way from the last cavity to the end, over which the slip is still to be added
     overshoot: float = 0.0  # how much ct gains in a period for a particle that keeps its phase in the cavities
+    mismatch: float = 0.0  # how much more it gains on the closed orbit, where the source's tracking disagrees with that
     limit: float = 1.0  # of x and y
 
     def __post_init__(self) -> None:
@@ -63,7 +64,7 @@ class Machine:
         return any(step[0] in apertures.WALLS for element in self.elements for step in element.steps(rf=True))
 
     def period(self, rf: bool, walls: bool = False) -> Period:
-        """The chain, with or without cavities and radiation, and with or without losses."""
+        """The chain, with or without cavities and radiation, and with the losses of tracking or for maps."""
         key = rf and bool(self.wavelength or self.radiates), walls
         if key not in self._periods:
             self._periods[key] = self._assemble(*key)
@@ -84,7 +85,8 @@ class Machine:
             steps += own
             names += [f"{element.name}, element {index}"] * len(own)
             starts.append(len(steps))
-        closing: list[Step] = [(frames.translate, (0.0,) * 5 + (-self.overshoot * rf,))]
+        gain = (self.overshoot + self.mismatch * (not walls)) * rf
+        closing: list[Step] = [(frames.translate, (0.0,) * 5 + (-gain,))]
         closing += [(energy.slip, self.tail, self.mass)] * bool(self.mass) + [(apertures.runaway, self.limit)] * walls
         return Period(sda.Chain(steps + closing, names=names + ["the end of the ring"] * len(closing)), starts)
 

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import warnings
 from collections.abc import Iterable, Mapping
 
 import numpy as np
@@ -84,6 +85,13 @@ class Ring:
         if start.shape[-1:] != (6,):
             raise SdaValueError(f"the points must be shaped (..., 6), for {self.coordinates}, not {start.shape}")
         turns = _whole("turns", turns, 0)
+        if rf and self._machine.mismatch and turns * self.periods > 1:
+            warnings.warn(
+                "pyAT tracks at the speed of light, but finds the closed orbit at the speed of the particle. This ring "
+                f"follows it in both, so that orbit slips by {self._machine.mismatch * self.periods:.2g} m in each turn "
+                "of tracking. For the two to agree, set the lattice's particle to 'relativistic' and its RF anew",
+                stacklevel=2,
+            )
         if every is None:
             return self._after(turns, self._advance(self._enter(start), turns, rf, threads), rf)
         if turns % _whole("every", every, 1):

@@ -71,6 +71,19 @@ def test_many_turns_off_the_nominal_frequency(method):
         np.testing.assert_allclose(ring.closed_orbit(), theirs.find_orbit6()[0], rtol=0, atol=1e-10)
 
 
+@pytest.mark.parametrize(("particle", "energy"), [("electron", 6e9), ("proton", 2e9)])
+@pytest.mark.filterwarnings("ignore:AT tracking")
+def test_a_particle_with_a_mass_has_the_orbit_and_the_tracking_of_pyat(particle, energy):
+    theirs = cases.shipped("hmba.mat")
+    theirs.particle, theirs.energy = particle, energy
+    theirs.enable_6d(at.RFCavity)
+    theirs.set_rf_frequency(df=100.0)
+    ring, points = lattice.from_pyat(theirs), POINTS[:3] / 10
+    np.testing.assert_allclose(ring.closed_orbit(), theirs.find_orbit6()[0], rtol=0, atol=1e-10)
+    with pytest.warns(UserWarning, match="tracks at the speed of light"):
+        np.testing.assert_allclose(ring.track(points), cases.tracked(theirs, points), rtol=0, atol=1e-11)
+
+
 def test_monitors_change_nothing():
     assert (lattice.from_pyat(line(at.BeamMoments("b"), at.SliceMoments("s", 2))).track(POINTS) == POINTS).all()
 

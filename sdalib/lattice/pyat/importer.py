@@ -1,5 +1,6 @@
 """From a pyAT lattice to a `Ring`, by way of plain data."""
 
+import math
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -71,8 +72,10 @@ def build(description: Description, skip: Skip, periods: int | None) -> Ring:
         if element.wavelength and method == "RFCavityPass":
             locked.append(element)
     selection.finish()
-    overshoot = _overshoot(locked, sum(element.length for element in elements))
-    return Ring(Machine(elements, properties.whole("periodicity") if periods is None else periods, overshoot=overshoot))
+    length, periods = sum(e.length for e in elements), properties.whole("periodicity") if periods is None else periods
+    overshoot = _overshoot(locked, length)
+    mismatch = _slow_overshoot(locked, length, beam) - overshoot if locked and beam.rest_energy else 0.0
+    return Ring(Machine(elements, periods, overshoot=overshoot, mismatch=mismatch))
 
 
 def _element(name: str, method: str, attributes: Attributes, beam: Beam) -> Element:
@@ -81,8 +84,8 @@ def _element(name: str, method: str, attributes: Attributes, beam: Beam) -> Elem
         if (frequency := attributes.number("Frequency", None)) <= 0:
             raise attributes.error("Frequency must be positive")
         wavelength = SPEED_OF_LIGHT / frequency
-    if (radiates or wavelength) and beam.energy <= 0:
-        raise attributes.error(f"{method} needs the energy of the lattice")
+    if (radiates or wavelength) and beam.energy <= abs(beam.rest_energy):
+        raise attributes.error(f"{method} needs the energy of the lattice, above the particle's rest energy")
     model = partial(steps_of, method, attributes, beam, bool(radiates or wavelength))
     span = 0.0 if method == "ThinMPolePass" else length
     acts = span or method in ("ThinMPolePass", "CorrectorPass")  # a thick magnet of no length has no field
@@ -100,3 +103,9 @@ def _overshoot(cavities: list[Element], length: float) -> float:
                 "frequency, so no two turns are alike; correct them, or leave out the kind RFCavity"
             )
     return excess[0] if excess else 0.0
+
+
+def _slow_overshoot(cavities: list[Element], length: float, beam: Beam) -> float:
+    """The same at the speed of the beam, as `find_orbit6` has it."""
+    wavelength = max(cavity.wavelength for cavity in cavities) * math.sqrt(1 - (beam.rest_energy / beam.energy) ** 2)
+    return round(length / wavelength) * wavelength - length

@@ -177,8 +177,8 @@ def _original(name: Any, definitions: Mapping[str, Any]) -> tuple[str, Attribute
         values = definitions.get(name) if isinstance(name, str) else None
         if not (isinstance(values, Mapping) and isinstance(values.get("__class__"), str)):
             raise SdaValueError(f"the element {name!r:.60} is not defined, or has no __class__")
-        if values["__class__"] != "Replica":
-            return _FORMER_NAMES.get(values["__class__"], values["__class__"]), Attributes(_plain(values), name)
+        if (kind := str(values["__class__"])) != "Replica":
+            return _FORMER_NAMES.get(kind, kind), Attributes(_plain(values), name)
         if name in seen:
             raise SdaValueError(f"the element {name} is a replica of itself")
         seen.append(name)
