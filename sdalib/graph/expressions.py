@@ -92,7 +92,8 @@ def _source(expression: Any) -> Node | None:
 
 def _divisors(root: Node) -> list[Node]:
     order = topological([root], into_numbers=False)
-    powers = [node for node in order if node.op == "pow" and (node.operands[1].value or 0).real < 0]
+    exponents = {node: node.operands[1].value for node in order if node.op == "pow"}
+    powers = [node for node, exponent in exponents.items() if exponent is None or exponent.real < 0]
     return [node.operands[1] for node in order if node.op == "div"] + [node.operands[0] for node in powers]
 
 

@@ -8,9 +8,12 @@ import sys
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from sdalib.errors import SdaValueError
 
 MAX_BESSEL_ORDER = 100_000  # the libraries take as many steps
+SMALL = 1e-20  # below this, I is J to every digit; SciPy's real I underflows far too early
 
 
 class Source(NamedTuple):
@@ -55,6 +58,26 @@ def c_name(name: str) -> str:
     return "_" * (name in BESSEL and sys.platform == "win32") + SOURCES[name].c
 
 
+def _real_besseli(iv: Callable[..., Any], n: Any, x: Any) -> Any:
+    is_small = np.less(abs(x), SMALL)
+    if not is_small.any():
+        return iv(n, x)
+    besselj = np.vectorize(library_function("besselj", False), [float])
+    return np.where(is_small, besselj(abs(n), np.where(is_small, x, 0)), iv(n, x))
+
+
+def _real_digamma(psi: Callable[..., Any], x: Any) -> Any:
+    """SciPy's own reflection loses digits just to the right of a pole."""
+    is_left = np.less(x, 0)
+    if not is_left.any():
+        return psi(x)
+    with np.errstate(all="ignore"):
+        return np.where(is_left, psi(1 - x) - np.pi / np.tan(np.pi * (x - np.rint(x))), psi(x))
+
+
+_MENDED: dict[str, Callable[..., Any]] = {"besseli": _real_besseli, "digamma": _real_digamma}
+
+
 @functools.cache
 def library_function(name: str, is_complex: bool) -> Callable[..., Any]:
     """The function as its library has it: NaN or infinite where it has no value."""
@@ -67,7 +90,8 @@ def library_function(name: str, is_complex: bool) -> Callable[..., Any]:
         raise SdaValueError(
             f"{name}{' of a complex number' * is_complex} needs SciPy: pip install 'sdalib[special]'"
         ) from None
-    return getattr(scipy.special, SOURCES[name].scipy)
+    function = getattr(scipy.special, SOURCES[name].scipy)
+    return functools.partial(_MENDED[name], function) if name in _MENDED and not is_complex else function
 
 
 def is_singular(name: str, x: Any) -> bool:
@@ -84,6 +108,8 @@ def value(name: str, *operands: Any) -> Any:
     if is_singular(name, x):
         raise ValueError
     result = kind(library_function(name, kind is complex)(*map(abs, orders), x))
+    if kind is complex and cmath.isfinite(x) and cmath.isnan(result):
+        raise SdaValueError(f"SciPy gives no value for {name} at {x:.15g}: it or its argument is too large")
     if cmath.isfinite(x) and not cmath.isfinite(result):
         raise OverflowError if cmath.isinf(result) else ValueError
     return result * math.prod(order_sign(name, order) for order in orders)

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 
 import llvmlite.binding as llvm
+import mpmath
 import numpy as np
 import pytest
 import symengine
@@ -17,12 +18,12 @@ FILES = {"c": "code.c", "asm": "code.s", "object": "code.o"}
 (x,) = sda.Algebra("x", order=3).variables
 
 
-def built(native, kind, folder):
+def built(native, kind, folder, libraries=()):
     """The exported function, as a Python function of an array of points that gives (status, results)."""
     code, source, library = native.export(kind, "exported"), folder / FILES[kind], folder / "code.so"
     source.write_bytes(code if kind == "object" else code.encode())
     strict = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror", "-O1"] if kind == "c" else []
-    subprocess.run(["cc", *strict, "-shared", "-fPIC", source, "-o", library, "-lm"], check=True)
+    subprocess.run(["cc", *strict, "-shared", "-fPIC", source, "-o", library, *libraries, "-lm"], check=True)
     function = ctypes.CDLL(str(library)).exported
 
     def call(points, dtype=float):
@@ -82,3 +83,42 @@ def test_llvm_text_defines_one_public_function():
 def test_bad_exports(kind, name):
     with pytest.raises(sda.SdaError, match="cannot"):
         sda.compile(x, []).export(kind, name)
+
+
+@needs_compiler
+@pytest.mark.parametrize("kind", ["c", "object"])
+def test_branches_and_functions_of_the_c_library(form, kind, tmp_path):
+    a = sda.symbols("a")
+    steps = symengine.Piecewise((symengine.sqrt(a), a > 1), (symengine.floor(a), a < 0), (symengine.sign(a), True))
+    functions = [sda.gamma, sda.lgamma, sda.sinc, sda.cos_sqrt, sda.sinc_sqrt]
+    results = [steps, symengine.Max(a, 1) * symengine.Min(a, 2), sda.besselj(-3, a), sda.bessely(2, a * a)]
+    native = sda.compile([*results, *(function(a) for function in functions), symengine.polygamma(2, a)], [a])
+    points = np.array([-2.3, 0.25, 4.0])
+    expected = [
+        [step, max(p, 1) * min(p, 2), mpmath.besselj(-3, p), mpmath.bessely(2, p * p), mpmath.gamma(p)]
+        + [mpmath.loggamma(p).real, mpmath.sinc(p), mpmath.cos(mpmath.sqrt(p)).real, mpmath.sinc(mpmath.sqrt(p)).real]
+        + [mpmath.psi(2, p)]
+        for step, p in zip([-3, 1, 2], points.tolist(), strict=True)
+    ]
+    status, found = built(native, kind, tmp_path)(points)
+    assert status == 0
+    assert_allclose(found, np.array(expected, float), rtol=1e-14)
+
+
+@needs_compiler
+@pytest.mark.skipif(not shutil.which("gsl-config"), reason="needs GSL")
+def test_c_takes_from_gsl_what_the_c_library_lacks(form, tmp_path):
+    a = sda.symbols("a")
+    native = sda.compile([sda.gamma(a + x), sda.besseli(1, a + x), sda.besselk(2, a + x)], [a])
+    assert "-lgsl" in native.export("c")
+    exported, points = built(native, "c", tmp_path, ["-lgsl", "-lgslcblas"]), np.array([1e-30, 0.1, 3.3, 120.0])
+    assert_allclose(exported(points)[1], native(points), rtol=1e-13)
+    assert [exported(np.array([point]))[0] for point in (1.0, -1.5, 0.0, 800.0)] == [0, 1, 1, 1]
+
+
+def test_scipy_cannot_be_exported():
+    a, z = sda.symbols("a"), sda.symbols("z", complex=True)
+    with pytest.raises(sda.SdaError, match="digamma can only be exported as C"):
+        sda.compile(sda.digamma(a), [a]).export("object")
+    with pytest.raises(sda.SdaError, match="gamma of a complex number cannot be exported"):
+        sda.compile(sda.gamma(z), [z]).export("c")

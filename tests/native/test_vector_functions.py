@@ -6,11 +6,12 @@ import mpmath
 import numpy as np
 import pytest
 
-from sdalib.compiler.lower import VECTOR_FUNCTIONS
+from sdalib.native import elementary
 from sdalib.native.builder import Module
 from sdalib.native.host import TARGETS, named_host
 from sdalib.native.types import f32, f64, i64
 
+VECTOR_FUNCTIONS = {name: getattr(elementary, name) for name in ("exp", "log", "sin", "cos")}
 pytestmark = [
     pytest.mark.parametrize("name", VECTOR_FUNCTIONS),
     pytest.mark.parametrize("number", [f64, f32], ids=str),

@@ -1,10 +1,13 @@
 """One test body, run on numeric, symbolic and compiled series."""
 
+from functools import partial
+
 import numpy as np
 
 import sdalib as sda
 
 MODES = ("numeric", "symbolic", "compiled")
+WAYS = (*MODES, "read", "jit")
 
 
 def computed(mode, formula, *values):
@@ -13,9 +16,18 @@ def computed(mode, formula, *values):
         return formula(*values).coefficients
     symbols = [sda.symbols(f"p{i}", complex=isinstance(value, complex)) for i, value in enumerate(values)]
     series = formula(*symbols)
+    if mode == "read":
+        return sda.compile(list(series.coefficients), symbols)(*values)
     if mode == "compiled":
         return sda.compile(series, symbols)(*values)
     return np.array([complex(c) for c in series.subs(dict(zip(symbols, values, strict=True))).coefficients])
+
+
+def computed_at(way, function, x, *values):
+    """The coefficients of `function(x, *values)` by one of WAYS. Only with a series among its arguments is it traced."""
+    if way == "jit":
+        return sda.jit(function)(x, *values).coefficients
+    return computed(way, partial(function, x), *values)
 
 
 def assert_close(actual, expected, tolerance=1e-13):
