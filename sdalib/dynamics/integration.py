@@ -111,7 +111,8 @@ class Integration:
         if error <= 1 or (is_cut and is_instant and error < math.inf):
             self._size = max(proposed, self._size if is_cut else 0, shortest)
             return True
-        switch = find_switch(self.stepper, time, target - time) if is_rough else None
+        is_first_guess = time == self._start and size > 0.99 * self._longest  # which is often just too long
+        switch = find_switch(self.stepper, time, target - time) if is_rough and not is_first_guess else None
         if switch and not switch.is_harmless:
             self._size = self._short_of(switch, size)
         elif switch and size <= 2 * shortest:

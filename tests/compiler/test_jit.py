@@ -102,11 +102,18 @@ def test_every_function_is_native(name):
         lambda a, b, k: sum(c * (a + 1j * b) ** n for n, c in enumerate([k, 2j, 0.5 - 1j, 3])).real,
         lambda a, b, k: np.imag(np.conj(a - 2j) / (b + k * 1j) * np.exp(1j * k) + (a * 1j + b) ** -2.0 / a),
         lambda a, b, k: abs(sda.exp(a * (1 + 2j)) - b) + (a + 1j).imag / (k + 1j).real,
+        lambda a, b, k: np.maximum(a, b) * np.minimum(a, b) ** 2 + np.maximum(k, a) + np.sign(b) * a + np.floor(b) * a,
         lambda a, b, k: x * a + a.algebra.constant(2) / b + (y + k),
     ],
 )
 def test_operations_are_native(function):
     assert_native(function, 0.4 + x - 0.5 * y, -1.5 + y + x * x, 0.7)
+
+
+@pytest.mark.parametrize("function", [np.sign, np.floor, lambda a: np.maximum(a, 0), lambda a: np.minimum(a, -a)])
+def test_a_step_is_refused_as_in_python(function):
+    with pytest.raises(sda.SdaError, match="has no series here"):
+        sda.jit(function)(x)
 
 
 def test_a_whole_exponent_known_only_at_run_time():

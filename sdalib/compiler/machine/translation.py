@@ -239,7 +239,7 @@ class _Writer:
             return self._whole(result)
         p = self.numbers[exponent]
         if exponent.value is None:  # Python multiplies out a whole power, which the recurrence would get wrong
-            self._require(self.calculate(Op.SUB, p, self._unchecked("floor", p)), math.ulp(0))
+            self._gap(p, self._unchecked("floor", p))
         return self._scaled_power(a, p, self._require(self._scalar("pow", self._constant_part(a), p), ORDINARY))
 
     def _scaled_power(self, a: Node, exponent: int, y0: int) -> Terms:
@@ -263,13 +263,35 @@ class _Writer:
         return [(self.slot(a), self._scalar("div", self.calculate(Op.ABS, a0), a0))]
 
     def _where(self, test: Node, a: Node, b: Node) -> Terms:
-        value, zero, terms = self._require(self._constant_part(test)), self.number(0), []
+        return self._choice(self._require(self._constant_part(test)), a, b)
+
+    def _choice(self, value: int, a: Node, b: Node) -> Terms:
+        zero, terms = self.number(0), []
         for node, first in ((a, True), (b, False)):
             slot, factor = self._terms(node)[0] if len(self._terms(node)) == 1 else (self.slot(node), self.number(1))
             terms.append((slot, self.calculate(Op.SELECT, value, *((factor, zero) if first else (zero, factor)))))
         return terms
 
     _either = _rescue = _where
+
+    def _gap(self, a: int, b: int) -> int:
+        """a - b, which must not be zero."""
+        return self._require(self.calculate(Op.SUB, a, b), math.ulp(0))
+
+    def _max(self, a: Node, b: Node) -> Terms:
+        return self._choice(self._gap(self._constant_part(a), self._constant_part(b)), a, b)
+
+    def _min(self, a: Node, b: Node) -> Terms:
+        return self._choice(self._gap(self._constant_part(b), self._constant_part(a)), a, b)
+
+    def _sign(self, a: Node) -> Terms:
+        self.emit(Op.PROBE, 0, self.slot(a))
+        return [(ONE, self._scalar("sign", self._require(self._constant_part(a), math.ulp(0))))]
+
+    def _floor(self, a: Node) -> Terms:
+        self.emit(Op.PROBE, 0, self.slot(a))
+        self._gap(self._constant_part(a), whole := self._scalar("floor", self._constant_part(a)))
+        return [(ONE, whole)]
 
     def _provided(self, check: Node, value: Node) -> Terms:
         self.emit(Op.PROBE, 0, self.slot(check))
