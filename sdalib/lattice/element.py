@@ -105,7 +105,7 @@ class Attributes:
         for key in keys:
             value = self.values.get(key, 0)
             value = value.tolist() if isinstance(value, np.ndarray) else value
-            if any(entry != 0 for entry in (value if isinstance(value, list) else [value])):
+            if any(entry not in (0, None) for entry in (value if isinstance(value, list) else [value])):
                 raise NotModelled(f"the attribute {key}")
 
     def number(self, key: str, default: float | None = 0.0) -> float:
@@ -125,7 +125,7 @@ class Attributes:
         """The numbers of an array, row by row."""
         value = self.values.get(key, default)
         if value is None:
-            raise self.error(f"{key} is missing")
+            raise self.error(f"{key} is {'null' if key in self.values else 'missing'}")
         try:
             array = np.asarray(value)
         except ValueError:

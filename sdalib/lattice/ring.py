@@ -86,10 +86,11 @@ class Ring:
             raise SdaValueError(f"the points must be shaped (..., 6), for {self.coordinates}, not {start.shape}")
         turns = _whole("turns", turns, 0)
         if rf and self._machine.mismatch and turns * self.periods > 1:
+            slip = self._machine.mismatch * self.periods
             warnings.warn(
                 "pyAT tracks at the speed of light, but finds the closed orbit at the speed of the particle. This ring "
-                f"follows it in both, so that orbit slips by {self._machine.mismatch * self.periods:.2g} m in each turn "
-                "of tracking. For the two to agree, set the lattice's particle to 'relativistic' and its RF anew",
+                f"follows it in both, so that orbit slips by {slip:.2g} m in each turn of tracking. For the two to "
+                "agree, set the lattice's particle to 'relativistic' and its RF frequency anew",
                 stacklevel=2,
             )
         if every is None:

@@ -11,6 +11,7 @@ from lattice.xtrack_cases import fodo
 
 import sdalib as sda
 from sdalib import lattice
+from sdalib.lattice.pyat.files import _read_mat
 
 POINTS = np.random.default_rng(0).normal(0, 1e-4, (3, 6))
 MATLAB = """% A cell.
@@ -69,6 +70,17 @@ def test_each_layout_of_xtrack(tmp_path):
         lattice.load(tmp_path / "ring")
 
 
+def test_the_choice_of_a_variable_in_a_mat_file(at, tmp_path):
+    from scipy.io import savemat
+
+    cell = np.array([{"FamName": "D", "Length": 2.0, "PassMethod": "DriftPass", "Energy": 1e9}], object)
+    savemat(tmp_path / "one.mat", {"indices": [1, 2], "ring": cell})
+    assert _read_mat(tmp_path / "one.mat", None).records[0].name == "D"  # `load` would start a process for each
+    savemat(tmp_path / "two.mat", {"arc": cell, "ring": cell})
+    with pytest.raises(sda.SdaError, match="choose one of the variables arc, ring"):
+        _read_mat(tmp_path / "two.mat", None)
+
+
 def test_xtrack_files_need_neither_program(tmp_path):
     path = written(tmp_path, json.dumps(fodo()))
     script = "import sys; sys.modules['at'] = sys.modules['xtrack'] = None; from sdalib import lattice\n"
@@ -108,6 +120,9 @@ def test_no_code_is_run(at, tmp_path, monkeypatch, text):
         (MATLAB.replace("atdrift", "atdrfit"), "line 5: atdrfit is not an element"),
         (MATLAB.replace("0.3, -1.5e0, 'StrMPoleSymplectic4Pass', ", ""), "line 5"),
         (MATLAB.replace("1e-4", "NaN"), "Q: T1 is not finite"),
+        (MATLAB.replace(" .5", "Inf"), "line 5, D: Length is not finite"),
+        ('{"atjson": 1, "elements": [{"FamName": "D", "Class": "Drift", "Length": null}]}', "D: Length is null"),
+        (json.dumps(fodo()).replace('"length": 1.0', '"length": null'), "D: length is null"),
         (b"MATLAB 5.0 MAT-file".ljust(124) + b"\0\1IM\x0e\0\0\0" + bytes(range(200)), "damaged"),
     ],
     ids=lambda value: value if len(value) < 30 and isinstance(value, str) else "",

@@ -10,7 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from sdalib import SdaError
+from sdalib.lattice.element import Attributes
 from sdalib.lattice.pyat.importer import Description, describe
+from sdalib.lattice.pyat.magnets import ATTRIBUTES
 from sdalib.lattice.pyat.text import Call, matlab_calls, pairs, repr_calls
 from sdalib.plugin import SdaValueError, isolated
 
@@ -86,13 +88,16 @@ def read_json(data: Mapping[str, Any]) -> Description:
 
 def _element(place: str, values: Any) -> Any:
     with _pyat(place) as at:
-        return at.load.utils.element_from_dict(dict(values), check=False)
+        given = Attributes(values := dict(values), f"{place}, {values.get('FamName')}")
+        for key in values.keys() & ATTRIBUTES:  # pyAT would take null as a default, and fail obscurely on NaN
+            given.array(key, infinite=key != "Length")
+        return at.load.utils.element_from_dict(values, check=False)
 
 
 def _assemble(elements: list[Any], properties: Any) -> Description:
-    with _pyat("the lattice") as at:
-        particle = at.Particle(**properties.get("particle", {}))
-        kept = {key: properties[key] for key in ("energy", "periodicity") if key in properties}
+    with _pyat("the lattice's properties") as at:
+        particle, given = at.Particle(**properties.get("particle", {})), Attributes(properties, "the lattice")
+        kept = {key: given.number(key) for key in ("energy", "periodicity") if key in properties}
         return describe(at.Lattice(elements, particle=particle, **kept))
 
 

@@ -19,6 +19,7 @@ _SLICE_KEYS = LABELS | {"parent_name", "weight", "slice_offset"}
 _LENSES = ("BeamBeamBiGaussian2D", "BeamBeamBiGaussian3D")
 _MONITORS = "Particles LastTurns MultiElement BeamPosition BeamProfile BeamSize BeamStats".split()
 _DEFLECTING = {"CrabCavity": ("crab_voltage",), "RFMultipole": ("knl", "ksl")}
+_OPTIONAL = ("knl", "ksl", "order", "model", "integrator", "isthick")  # where xtrack reads None as the default
 _FORMER_NAMES = {"CombinedFunctionMagnet": "Bend"}
 # The switches that are followed, or that matter only to what is refused.
 _SWITCHES = ("XTRACK_USE_EXACT_DRIFTS", "XTRACK_GLOBAL_XY_LIMIT", "XTRACK_TPSA_TRACK", "*SYNRAD*", "XFIELDS_*")
@@ -190,5 +191,5 @@ def _plain(values: Mapping[str, Any]) -> dict[str, Any]:
     return {
         str(key).removeprefix("_"): value.tolist() if hasattr(value, "tolist") else value
         for key, value in values.items()
-        if value is not None and key != "__class__"
+        if key != "__class__" and not (value is None and key in _OPTIONAL)
     }
