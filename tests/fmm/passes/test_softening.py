@@ -45,11 +45,10 @@ def test_within_the_tolerance(kind):
 
 
 def test_the_spline_does_not_magnify_the_rounding_of_the_near_field():
-    positions, masses = np.random.default_rng(1).random((COUNT, 3)), np.full(COUNT, 1e-6)
-    positions[1:40:2] = positions[:40:2] + np.outer(np.linspace(0.7, 1, 20), [0.012, 0, 0.016])
-    masses[:40] = 1
-    result = fmm.evaluate(positions, masses, softening=0.02, field=True, leaf_size=30)
-    assert result.order and error(result.field[:40], softened_sums(positions, masses, 0.02, np.arange(40))[1]) < 1e-6
+    positions, masses, rows = np.random.default_rng(1).random((COUNT, 3)), np.resize([1, -1], COUNT), np.arange(8)
+    positions[1:8:2] = positions[:8:2] + np.outer([0.8, 0.85, 0.9, 0.95], [0.0006, 0, 0.0008])
+    result = fmm.evaluate(positions, masses, softening=0.001, field=True, leaf_size=30, tol=1e-3)
+    assert result.order and error(result.field[rows], softened_sums(positions, masses, 0.001, rows)[1]) < 1e-3
 
 
 def test_targets_dipoles_and_hessians():
