@@ -5,6 +5,8 @@ from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Any, TypeVar
 
+import numpy as np
+
 from sdalib.errors import SdaValueError, SdaZeroDivisionError
 from sdalib.graph.nodes import Node, apply, as_node, plain
 from sdalib.series.origins import origin_of
@@ -86,12 +88,14 @@ def divide(a: Any, b: Any) -> Any:
         if value_of(b) == 0:
             raise SdaZeroDivisionError("division of a series by zero")
         return a._like(a._kind.shrink(a._data, b))
-    b0 = b._constant
-    if value_of(b0) == 0:
+    kind, b0 = b._kind, b._kind.constant(b._data)
+    is_float = type(b0) is float
+    if (b0 if is_float else value_of(b0)) == 0:
         raise SdaZeroDivisionError("division by a series needs a constant part other than zero, but it is 0")
     # b y = a, so b_0 y_n = a_n - sum of b_k y_(n-k).
-    a0, forcing = (a._constant, a._data) if isinstance(a, Stored) else (a, None)
-    return b._like(b._kind.recur(b._data, quotient(a0, b0), 0, -1, b0, forcing))
+    a0, forcing = (kind.constant(a._data), a._data) if isinstance(a, Stored) else (a, None)
+    y0 = a0 / b0 if is_float and type(a0) is float else quotient(a0, b0)
+    return b._new(b._algebra, kind, kind.recur(b._data, y0, 0, -1, b0, forcing))
 
 
 def exponential(a: AnySeries, y0: Any) -> AnySeries:
@@ -120,7 +124,14 @@ def logarithm(a: AnySeries, b: AnySeries, y0: Any) -> AnySeries:
 
 def polynomial_about(a: AnySeries, coefficients: Sequence[Any]) -> AnySeries:
     """The sum of coefficients[n] (a - a_0)^n."""
-    step = a._like(a._kind.with_constant(a._data, 0), settle=False)
+    kind = a._kind
+    if type(a._constant) is float and not a.is_symbolic and all(type(c) is float and c - c == 0 for c in coefficients):
+        data, increment = np.zeros_like(a._data), kind.with_constant(a._data, 0)
+        for place, coefficient in enumerate(reversed(coefficients)):
+            data = kind.multiply(data, increment) if place else data
+            data[0] = coefficient
+        return a._like(data)
+    step = a._like(kind.with_constant(a._data, 0), settle=False)
     result = as_series(0, a)
     for coefficient in reversed(coefficients):
         result = with_constant(multiply(result, step), as_scalar(coefficient))
@@ -151,6 +162,10 @@ def check_base(name: str, a0: Any, real_needs_positive: bool = True) -> None:
 
 def power(base: Any, exponent: Any) -> Any:
     """base ** exponent."""
+    if type(exponent) is float and exponent % 1 and abs(exponent) < 9 and type(base._data) is not list:
+        a0 = base._constant
+        if type(a0) is float and 1e-30 < a0 < 1e30:  # the usual case, far from any error
+            return scaled_power(base, exponent, a0, a0**exponent)
     number = plain(exponent)
     if type(number) in (float, complex) and not number.imag and number.real.is_integer():
         return _whole_power(base + 0j if type(number) is complex else base, int(number.real))
@@ -159,11 +174,13 @@ def power(base: Any, exponent: Any) -> Any:
 
 @remembered
 def _whole_power(a: AnySeries, exponent: int) -> AnySeries:
-    if exponent < 0 and value_of(a._constant) == 0:
+    a0 = a._constant
+    if exponent < 0 and value_of(a0) == 0:
         raise SdaZeroDivisionError("a negative power needs a constant part other than zero, but it is 0")
-    constant = call("pow", a._constant, exponent)  # refuses an overflow, or an exact number too long to work out
+    # This refuses an overflow, or an exact number too long to work out.
+    constant = call("pow", a0, float(exponent) if type(a0) is float and abs(exponent) < 2**53 else exponent)
     if exponent < 0:
-        return scaled_power(a, exponent, a._constant, constant)
+        return scaled_power(a, exponent, a0, constant)
     # Squaring never divides by the constant part, which may be zero when a compiled result runs.
     result = a._like(a._data) if exponent else as_series(1, a)
     for digit in f"{exponent:b}"[1:]:

@@ -31,15 +31,15 @@ def extended(on_series: Callable[..., Any]) -> Callable[..., Any]:
     def function(*operands: Any) -> Any:
         if len(operands) != arity:
             raise SdaTypeError(f"{name} takes {arity} argument{'s' * (arity > 1)}, not {len(operands)}")
-        if arity == 2 and name in BESSEL:
-            operands = _order(name, operands[0]), operands[1]
         a = operands[0]
+        if arity == 1 and type(a) is not StandIn and isinstance(a, Stored):
+            return recording(a) if a._origin else on_series(a)
+        if name in BESSEL:
+            operands = _order(name, a), operands[1]
         if type(a) is StandIn or (
             arity > 1 and StandIn in map(type, operands) and np.ndarray not in map(type, operands)
         ):
             return next(each for each in operands if type(each) is StandIn)._tracer.apply(name, operands)
-        if arity == 1 and isinstance(a, Stored):
-            return recording(a) if a._origin else on_series(a)
         if arity == 1 and type(a) is float:
             return call(name, a)
         if not all(isinstance(operand, Stored) or is_scalar(operand) for operand in operands):
@@ -54,6 +54,8 @@ def extended(on_series: Callable[..., Any]) -> Callable[..., Any]:
 
 def _order(name: str, order: Any) -> Any:
     """The order of a Bessel function as an int. An array of them, or a stand-in, is checked when it is opened."""
+    if type(order) is int:
+        return whole_order(name, order)
     if type(order) is not StandIn and (isinstance(order, Stored) or is_scalar(order)):
         return whole_order(name, None if isinstance(order, Stored) else to_node(order).value)
     return order

@@ -110,8 +110,12 @@ def _split_exponential(a: Series) -> tuple[Series, Any]:
 @elementary
 def sqrt(a: Series) -> Series:
     """The square root."""
+    kind, data = a._kind, a._data
+    a0 = kind.constant(data)
+    if type(a0) is float and a0 > 0 and type(data) is not list:  # the usual case, in as few calls as can be
+        return a._new(a._algebra, kind, kind.recur(data, math.sqrt(a0), 1.5, -1.0, a0))
     a0 = _positive_start("sqrt", a)
-    return scaled_power(a, 0.5 if type(a._data) is not list else _HALF, a0, call("sqrt", a0))
+    return scaled_power(a, _HALF if a.is_symbolic else 0.5, a0, call("sqrt", a0))
 
 
 @elementary
@@ -125,10 +129,11 @@ def cbrt(a: Series) -> Series:
 @elementary
 def exp(a: Series) -> Series:
     """The exponential."""
-    a0 = a._kind.constant(a._data)
+    kind, data = a._kind, a._data
+    a0 = kind.constant(data)
+    if type(a0) is float and -708 < a0 < 708:
+        return a._new(a._algebra, kind, kind.recur(data, math.exp(a0), 1, 0, 1))
     y0 = call("exp", a0)
-    if type(a0) is float and a0 > -708:
-        return exponential(a, y0)
     series, factor = _split_exponential(a)
     return series if type(factor) is int else (series * factor).with_constant(y0)
 

@@ -13,6 +13,9 @@ from sdalib.graph.expressions import from_symengine, is_expression, to_symengine
 from sdalib.graph.nodes import Node, apply, as_node, plain
 from sdalib.graph.numbers import inexact, python_number
 from sdalib.graph.operations import OPERATIONS, calculate
+from sdalib.graph.special import BESSEL
+
+_INEXACT, _WITH_AN_ORDER = {float, complex}, {*BESSEL, "hurwitz"}
 
 
 def is_scalar(value: Any) -> bool:
@@ -55,7 +58,8 @@ def call(name: str, first: Any, *others: Any) -> Any:
             return OPERATIONS[name].on_reals(first)
         except (OverflowError, ValueError):
             pass  # `calculate` words the error
-    if {type(first), *map(type, others)} <= {float, complex}:
+    kinds = {type(first), *map(type, others)}
+    if kinds <= _INEXACT or (name in _WITH_AN_ORDER and kinds - {int} <= _INEXACT and kinds != {int}):
         return calculate(name, first, *others)
     return plain(apply(name, first, *others))
 

@@ -139,6 +139,8 @@ def aligned(a: Any, b: Any) -> Sequence[Any]:
                 return a, b
         elif type(b) is not Node and type(a._data) is not list:
             return a, b if type(b) is float else floating(b)
+    elif type(a) in (int, float) and type(b._data) is not list:
+        return a if type(a) is float else floating(a), b
     return same_kind((a, b))
 
 

@@ -157,7 +157,7 @@ def test_a_damaged_cache_recompiles(tmp_path, monkeypatch):
         ([a, x], [a], "do not form an array"),
         ([], [a], "empty"),
         ("a + 1", [a], "not str"),
-        (symengine.gamma(a), [a], "gamma"),
+        (symengine.LambertW(a), [a], "lambertw"),
         (a * 10**400, [a], "too large"),
     ],
 )

@@ -24,7 +24,7 @@ def computed(mode, formula, *values):
 
 
 def computed_at(way, function, x, *values):
-    """The coefficients of `function(x, *values)` by one of WAYS. Only with a series among its arguments is it traced."""
+    """The coefficients of `function(x, *values)` by one of WAYS. A trace needs a series among its arguments."""
     if way == "jit":
         return sda.jit(function)(x, *values).coefficients
     return computed(way, partial(function, x), *values)

@@ -161,7 +161,7 @@ BAD_INPUT = {
     "real arguments": [lambda: sda.atan2(1j + x, 1)],
     "pole": [lambda: sda.tan(symengine.pi / 2 + x)],
     "positive": [lambda: (sda.symbols("r", positive=True) * x).subs({"r": -1})],
-    "not supported": [lambda: x * symengine.gamma(k)],
+    "not supported": [lambda: x * symengine.LambertW(k)],
 }
 
 
