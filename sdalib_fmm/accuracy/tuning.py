@@ -15,7 +15,7 @@ MAX_LEAF_SIZE = 8192  # a leaf's near field cannot be interrupted
 # The steps in which the correct bits of 1/r rise, by the width of the host's vectors. Each costs an instruction or two.
 RSQRT_BITS = {512: (14, SINGLE_BITS, 27, 41, 53), 256: (11, SINGLE_BITS, 32, 43, 53), 128: (11, SINGLE_BITS, 32, 53)}
 SINGLE_ROUNDING = 2.0**-24
-TERM_ROUNDING = 4e-7
+TERM_ROUNDING = 2e-6
 
 # The correct digits of the potential and of the field at some orders, for Gaussian charges of random sign.
 ORDERS = (2, 4, 8, 12, 18, 26, 36, 48)
@@ -43,7 +43,7 @@ def leaf_size_for(order: int, harmonic: bool, derivatives: int) -> int:
 def precision_for(tol: float, derivatives: int, single: bool) -> Precision:
     """What the passes need, if `single` precision is allowed or not. The j-th derivatives hold r^-(2j + 1)."""
     # Each degree of an expansion adds less than half of what the one before does.
-    double_order = max(math.ceil(math.log2(TERM_ROUNDING / tol)), -1) if single else MAX_ORDER
+    double_order = max(math.ceil(math.log(TERM_ROUNDING / tol, 2.9)), -1) if single else MAX_ORDER
     for bits in RSQRT_BITS[host().vector_bits]:
         error = 2 * SINGLE_ROUNDING if bits == SINGLE_BITS else 2.0**-bits  # the first is typical, the second a bound
         if (single or bits > SINGLE_BITS) and (2 * derivatives + 1) * error < tol / 2:

@@ -14,7 +14,7 @@ import numpy as np
 from sdalib.plugin import Kernel, Module, Pointer, Type, Value, i64
 from sdalib_fmm.operators.basis import MAX_ORDER
 from sdalib_fmm.operators.harmonics import real_slot, swap_matrix
-from sdalib_fmm.runtime.lanes import MAX_LANES, each_tile, lane_type
+from sdalib_fmm.runtime.lanes import MAX_LANES, each_place, each_tile, lane_type
 from sdalib_fmm.runtime.libraries import native
 
 # Row m of `angles` holds these vectors, for the direction and the scale s of each lane.
@@ -22,6 +22,7 @@ COS_ALPHA, SIN_ALPHA, COS_BETA, SIN_BETA, POWER = range(5)  # cos mα, sin mα, 
 ANGLE_ROW = 5
 MAX_UNROLLED = 8  # degree
 MIN_LIMIT = 1
+MAX_OWN_LOOPS = 24  # degree: higher ones, and all in double precision, share their code
 FIRST_ANGLES = 2 * MAX_LANES  # a whole number of vectors of any type
 
 
@@ -115,39 +116,48 @@ def swap_table(n: int, number: Type) -> np.ndarray:
     return table
 
 
-def _swap(parts: Pointer, rows: Value, columns: Value, store: Callable[[Value, Value, Value], None]) -> None:
+def _real_slot(m: Any) -> Any:
+    return real_slot(m) if isinstance(m, int) else (2 * m - 1).max(0)
+
+
+def _swap(n: Any, parts: Pointer, rows: Any, columns: Any, store: Callable[[Any, Value, Value], None]) -> None:
     """Swap the parts up to m = `columns`, and `store` m, Re and Im of the result up to m = `rows`.
 
     Re m is at parts[2m - 1] and Im m at parts[2m], even for m = 0.
     """
-    kernel = parts.kernel
-    n, height = kernel.arguments.n, (kernel.arguments.n >> 1) + 1
-    with kernel.loop(0, 2) as parity:
+    kernel, height = parts.kernel, (n >> 1) + 1
+
+    def of(parity: Any) -> None:
         odd, table = (n + parity) & 1, kernel.arguments.table + 2 * parity * height * height
-        inputs = parts + (2 * odd - 1), parts + (2 - 2 * odd)
         for top, size in each_tile(((rows - parity) >> 1) + 1):
-            sums = [[kernel.variable(0.0, parts.element) for _ in inputs] for _ in range(size)]
+            sums = [[kernel.variable(0.0, parts.element) for _ in range(2)] for _ in range(size)]
             entries = kernel.variable((table + 2 * top).to(i64))
-            with kernel.loop(0, 2 * columns + 1, 4) as column:
+            with each_place(parts, 2 * columns + 1, 4) as column:
                 row = entries.to(table.type)
-                for part, values in enumerate(inputs):
-                    value = values[column]
+                for part, value in enumerate([column[2 * odd - 1], column[2 - 2 * odd]]):
                     for index, pair in enumerate(sums):
                         pair[part] += value * row[2 * index + part]
                 entries.set((row + 2 * height).to(i64))
             for index, (re, im) in enumerate(sums):
                 store(2 * top + parity + 2 * index, kernel.value(re), kernel.value(im))
 
+    if isinstance(rows, int):
+        of(0)
+        of(1)
+    else:
+        with kernel.loop(0, 2) as parity:
+            of(parity)
+
 
 @native
-def looped_rotation(number: Type) -> Module:
-    """For all the higher degrees, whose parts are in memory. `backward` overwrites the number before `values`."""
+def looped_rotation(degree: int | None, number: Type) -> Module:
+    """For a higher degree, or any if None. The parts are in memory. `backward` overwrites the one before `values`."""
 
     def spare(kernel: Kernel, column: int, sign: int) -> tuple[Pointer, Callable[[Value, Value, Value], None]]:
         """Room for the parts, and what turns a pair of them into it."""
-        a = kernel.arguments
-        parts = kernel.array(a.values.element, 2 * MAX_ORDER + 4) + 1
-        parts[2 * a.n + 1] = parts[2 * a.n + 2] = 0.0
+        a, n = kernel.arguments, degree or kernel.arguments.n
+        parts = kernel.array(a.values.element, 2 * (degree or MAX_ORDER) + 4) + 1
+        parts[2 * n + 1] = parts[2 * n + 2] = 0.0
 
         def store(m: Value, re: Value, im: Value) -> None:
             parts[2 * m - 1], parts[2 * m] = _turned(re, im, a.angles, m, column, sign)
@@ -155,31 +165,31 @@ def looped_rotation(number: Type) -> Module:
         return parts, store
 
     def forward(kernel: Kernel) -> None:
-        a = kernel.arguments
+        a, n = kernel.arguments, degree or kernel.arguments.n
         (turned, turn), (tilted, tilt) = spare(kernel, COS_ALPHA, +1), spare(kernel, COS_BETA, +1)
-        turned[-1], turned[0], scale = a.values[0], 0.0, a.angles[ANGLE_ROW * a.n + POWER]
+        turned[-1], turned[0], scale = a.values[0], 0.0, a.angles[ANGLE_ROW * n + POWER]
 
         def finish(m: Value, re: Value, im: Value) -> None:
             a.values[2 * m] = scale * im
-            a.values[(2 * m - 1).max(0)] = scale * re
+            a.values[_real_slot(m)] = scale * re
 
-        with kernel.loop(1, a.n + 1) as m:
+        with kernel.loop(1, n + 1) as m:
             turn(m, a.values[2 * m - 1], a.values[2 * m])
-        _swap(turned, a.n, a.n, tilt)
-        _swap(tilted, a.limit, a.n, finish)
+        _swap(n, turned, n, n, tilt)
+        _swap(n, tilted, a.limit, n, finish)
 
     def backward(kernel: Kernel) -> None:
-        a = kernel.arguments
-        (tilted, tilt), scale = spare(kernel, COS_BETA, -1), a.angles[ANGLE_ROW * (a.n + 1) + POWER]
+        a, n = kernel.arguments, degree or kernel.arguments.n
+        (tilted, tilt), scale = spare(kernel, COS_BETA, -1), a.angles[ANGLE_ROW * (n + 1) + POWER]
         a.values[-1] = a.values[0]
 
         def finish(m: Value, re: Value, im: Value) -> None:
             for slot, part in zip(
-                [(2 * m - 1).max(0), 2 * m], _turned(re, im, a.angles, m, COS_ALPHA, -1), strict=True
+                [_real_slot(m), 2 * m], _turned(re, im, a.angles, m, COS_ALPHA, -1), strict=True
             ):
                 a.sums[slot] += scale * part
 
-        _swap(a.values, a.n, a.limit, tilt)
-        _swap(tilted, a.n, a.n, finish)
+        _swap(n, a.values, n, a.limit, tilt)
+        _swap(n, tilted, n, n, finish)
 
-    return _module(number, forward, backward, effort=2)
+    return _module(number, forward, backward, effort=0 if degree else 2)

@@ -5,7 +5,9 @@ That is too coarse for a pair much closer than the leaf is wide. The sweep leave
 they are then summed one by one, from the original numbers.
 """
 
+import functools
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +15,7 @@ from sdalib.plugin import Kernel, Pointer, Type, Value, Variable, f32, f64, host
 from sdalib_fmm.operators.laws import Shape, coulomb_series
 from sdalib_fmm.operators.pairs import components, pair
 from sdalib_fmm.operators.spline import softened_series
-from sdalib_fmm.runtime.lanes import lane_type, padded, registers, totals
+from sdalib_fmm.runtime.lanes import each_place, lane_type, padded, registers, totals
 from sdalib_fmm.runtime.libraries import RECORD, Layout
 
 SINGLE_BITS = 21  # the most that single precision is asked for
@@ -160,8 +162,8 @@ def _position(variant: Variant, a: Any, target: Value) -> list[Value]:
     return [variant.in_view(a.view, axis, targets.columns[axis * targets.stride + target]) for axis in range(3)]
 
 
-def _gaps(variant: Variant, a: Any, positions: list[list[Value]], j: Value) -> list[list[Value]]:
-    source = [a.buffer.load(axis * variant.row + j, lane_type(variant.number).lanes) for axis in range(3)]
+def _gaps(variant: Variant, slots: Pointer, positions: list[list[Value]]) -> list[list[Value]]:
+    source = [slots.load(axis * variant.row, lane_type(variant.number).lanes) for axis in range(3)]
     return [[mine - theirs for mine, theirs in zip(each, source, strict=True)] for each in positions]
 
 
@@ -209,7 +211,7 @@ def close_pairs(kernel: Kernel, variant: Variant) -> None:
     a, lanes = kernel.arguments, lane_type(variant.number).lanes
     position, threshold = _position(variant, a, a.target), a.view[THRESHOLD].to(variant.number)
     with kernel.loop(0, a.filled, lanes) as j:
-        close = _square(_gaps(variant, a, [position], j)[0]) <= threshold
+        close = _square(_gaps(variant, a.buffer + j, [position])[0]) <= threshold
         bits = kernel.variable(close.bitcast(Type("i", lanes)).to(i64) & (2**lanes - 1))
         with kernel.repeat(lambda: bits != 0):
             slot = j + (~bits & (bits - 1)).intrinsic("ctpop")
@@ -251,57 +253,93 @@ class Sweep:
     def _column(self, index: Value | int) -> Pointer:
         return self.a.buffer + index * self.variant.row
 
-    def _seeds(self, gaps: list[list[Value]], j: Value) -> list[list[Value]]:
-        """The `seeds` of each target; zero for the pairs that are left out, which are counted."""
-        squares, seeds = [_square(gap) for gap in gaps], []
-        # As one wide vector, the targets' long chains of dependent instructions come out interleaved.
-        wide = self.variant.seeds_at(self.kernel.vector(squares), self.a.parameters)
+    def _squares(self, slots: Pointer) -> Value:
+        """As one wide vector, the targets' long chains of dependent instructions come out interleaved."""
+        return self.kernel.vector([_square(gap) for gap in _gaps(self.variant, slots, self.positions)])
+
+    def _seeds(self, squares: Value, slots: Pointer) -> list[list[Value]]:
+        """The `seeds` of each target."""
+        wide = self.variant.seeds_at(squares, self.a.parameters)
         if self.variant.softened:
-            theirs = self._column(self.variant.first_reaction - 1).load(j, self.lanes)
+            theirs = slots.load((self.variant.first_reaction - 1) * self.variant.row, self.lanes)
             h = self.kernel.vector([theirs.max(mine) for mine in self.lengths])
-            wide = softened_series(wide, self.kernel.vector(squares), h, self.variant.bits)
-        for r2, count, *own in zip(squares, self.left_out, *(each.split(self.lanes) for each in wide), strict=True):
+            wide = softened_series(wide, squares, h, self.variant.bits)
+        return [list(own) for own in zip(*(each.split(self.lanes) for each in wide), strict=True)]
+
+    def _leave_out(self, squares: Value, all_seeds: list[list[Value]]) -> list[list[Value]]:
+        """The seeds, but zero for the pairs that are too close, which are counted."""
+        seeds = []
+        for r2, count, own in zip(squares.split(self.lanes), self.left_out, all_seeds, strict=True):
             close = r2 <= self.threshold
             count += close.to(count.type.scalar)
             seeds.append([close.select(0.0, each) for each in own])
         return seeds
 
+    def _stage(self, stored: list[list[int]]) -> None:
+        """Store the seeds of each target at some places in the buffer."""
+        kernel, variant, a = self.kernel, self.variant, self.a
+
+        def each_vector(keep: Callable[[Value, list[list[Value]]], list[list[Value]]]) -> None:
+            with each_place(a.buffer, a.filled, self.lanes) as slots:
+                squares = self._squares(slots)
+                seeds = keep(squares, self._seeds(squares, slots))
+                for place, seed in zip(itertools.chain(*stored), itertools.chain(*seeds), strict=True):
+                    slots.store(place, seed)
+
+        careful = kernel.variable(1, Type("i", 1))
+        if variant.number == f64 and variant.shape.harmonic:  # then a target seldom leaves out more than itself
+            careful.set(self._meets_itself(self.rows[0]))
+            with kernel.when(~careful):
+                least = kernel.variable(float("inf"), self.vector)
+
+                def watch(squares: Value, seeds: list[list[Value]]) -> list[list[Value]]:
+                    least.set(least.min(functools.reduce(Value.min, squares.split(self.lanes))))
+                    return seeds
+
+                each_vector(watch)
+                careful.set((least <= self.threshold).any())
+        with kernel.when(careful):
+            each_vector(self._leave_out)
+        self.left_out = [count.sum() for count in self.left_out]  # frees their registers
+
+    def _meets_itself(self, target: Value) -> Value:
+        slot = target + self.a.own_shift
+        return (slot >= 0) & (slot < self.a.filled)
+
     def _meet(self) -> None:
         kernel, variant, a, lanes, targets = self.kernel, self.variant, self.a, self.lanes, self.targets
+        row = variant.row
         stored = [
-            [self._column(variant.first_radial + t * variant.seeds + k) for k in range(variant.seeds * variant.staged)]
+            [(variant.first_radial + t * variant.seeds + k) * row for k in range(variant.seeds * variant.staged)]
             for t in range(variant.together)
         ]
         if variant.staged:
-            with kernel.loop(0, a.filled, lanes) as j:
-                for columns, seeds in zip(stored, self._seeds(_gaps(variant, a, self.positions, j), j), strict=True):
-                    for column, seed in zip(columns, seeds, strict=True):
-                        column.store(j, seed)
-            self.left_out = [count.sum() for count in self.left_out]  # frees their registers
+            self._stage(stored)
         with kernel.loop(0, variant.vectors) as vector:
             given = a.weights + vector * variant.weights * targets.stride
             own = [
                 [
-                    variant.weight_in_view(a.view, w, there.select(given[w * targets.stride + row], 0.0)).splat(lanes)
+                    variant.weight_in_view(a.view, w, there.select(given[w * targets.stride + i], 0.0)).splat(lanes)
                     for w in range(variant.weights * variant.mutual)
                 ]
-                for row, there in zip(self.rows, self.present, strict=True)
+                for i, there in zip(self.rows, self.present, strict=True)
             ]
             sums = [[kernel.variable(0.0, self.vector) for _ in range(variant.results)] for _ in self.rows]
-            theirs = [self._column(3 + vector * variant.weights + w) for w in range(variant.weights)]
+            theirs = [(3 + vector * variant.weights + w) * row for w in range(variant.weights)]
             first_reaction = variant.first_reaction + vector * variant.results
-            columns = [self._column(first_reaction + c) for c in range(variant.results * variant.mutual)]
-            with kernel.loop(0, a.filled, lanes) as j:
-                gaps = _gaps(variant, a, self.positions, j)
-                loaded = [[column.load(j, lanes) for column in each] for each in stored]
-                radials = [variant.radial_terms(each) for each in (loaded if variant.staged else self._seeds(gaps, j))]
-                weights, reactions = ([column.load(j, lanes) for column in each] for each in (theirs, columns))
-                for t, (gap, radial) in enumerate(zip(gaps, radials, strict=True)):
+            places = [(first_reaction + c) * row for c in range(variant.results * variant.mutual)]
+            with each_place(a.buffer, a.filled, lanes) as slots:
+                gaps = _gaps(variant, slots, self.positions)
+                loaded = [[slots.load(place, lanes) for place in each] for each in stored]
+                squares = self._squares(slots)
+                seeds = loaded if variant.staged else self._leave_out(squares, self._seeds(squares, slots))
+                weights, reactions = ([slots.load(place, lanes) for place in each] for each in (theirs, places))
+                for t, (gap, radial) in enumerate(zip(gaps, map(variant.radial_terms, seeds), strict=True)):
                     _add_pair(variant, gap, radial, weights, sums[t])
                     if variant.mutual:
                         _add_pair(variant, [-each for each in gap], radial, own[t], reactions)
-                for column, reaction in zip(columns, reactions, strict=True):
-                    column.store(j, reaction)
+                for place, reaction in zip(places, reactions, strict=True):
+                    slots.store(place, reaction)
             self._add_sums(sums, a.results + vector * variant.results * targets.stride)
 
     def _add_sums(self, sums: list[list[Variable]], results: Pointer) -> None:
@@ -319,6 +357,6 @@ class Sweep:
         """Call `close_pairs` for each target that left out more than its meeting with itself."""
         kernel, a, counts = self.kernel, self.a, [count.sum().to(i64) for count in self.left_out]
         for row, there, count in zip(self.rows, self.present, counts, strict=True):
-            itself = ((row + a.own_shift >= 0) & (row + a.own_shift < a.filled)).to(i64) if self.variant.mutual else 0
+            itself = self._meets_itself(row).to(i64) if self.variant.mutual else 0
             with kernel.when(there & (count > itself)):
                 kernel.call(close, *(getattr(a, name) for name in DATA | BATCH), a.buffer, row)

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
@@ -44,11 +46,14 @@ def lanes_below(count: Value, lanes: int) -> Value:
     return count.kernel.value(range(lanes), i64.vector(lanes)) < count
 
 
-def each_tile(rows: Value) -> Iterator[tuple[Value, int]]:
+def each_tile(rows: Value | int) -> Iterator[tuple[Any, int]]:
     """In a `for` loop, run the body for the tiles of a matrix: their first row, and their number of rows.
 
     A tile's sums, two for each row, fit the registers. The last two tiles are balanced, so neither waits for its sums.
     """
+    if isinstance(rows, int):
+        yield from ((int(tile[0]), len(tile)) for tile in np.array_split(range(rows), -(-rows // TILE)))
+        return
     kernel = rows.kernel
     top = kernel.variable(0)
     with kernel.repeat(lambda: top < rows):
@@ -58,6 +63,14 @@ def each_tile(rows: Value) -> Iterator[tuple[Value, int]]:
         for choice in range(TILE, 0, -1):
             with kernel.when(size == choice):
                 yield first, choice
+
+
+@contextmanager
+def each_place(first: Pointer, count: Value | int, step: int) -> Iterator[Pointer]:
+    """Loop over first + range(0, count, step). With no index in its addresses, an x86 instruction is one operation."""
+    size, start = first.element.bits * first.element.lanes // 8, first.to(i64)
+    with first.kernel.loop(start, start + count * size, step * size) as address:
+        yield address.to(first.type)
 
 
 def _interleave(a: Value, b: Value, step: int) -> tuple[Value, Value]:

@@ -47,8 +47,11 @@ class Case:
         return fmm.direct(self.positions, self.charges, targets=self.positions[self.sample], **self.options)
 
     def errors(self, potential, field=None):
+        return self.sampled_errors(potential[self.sample], None if field is None else field[self.sample])
+
+    def sampled_errors(self, potential, field):
         pairs = [(potential, self.exact().potential)] + ([] if field is None else [(field, self.exact().field)])
-        return tuple(np.linalg.norm(mine[self.sample] - exact) / np.linalg.norm(exact) for mine, exact in pairs)
+        return tuple(np.linalg.norm(mine - exact) / np.linalg.norm(exact) for mine, exact in pairs)
 
     def solve(self, threads=1, **choice):
         return fmm.evaluate(self.positions, self.charges, threads=threads, **self.options, **choice)
