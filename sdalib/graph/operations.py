@@ -78,7 +78,9 @@ def _either(test: Any, first: Any, second: Any) -> Any:
 
 def _where(test: Any, first: Any, second: Any) -> Any:
     if test.imag:
-        raise SdaValueError(f"where needs a real test, not {_listed([test])}")
+        raise SdaValueError(
+            f"where needs a real test, not {_listed([test])}; so does abs of symbols not declared complex"
+        )
     return first if test.real > 0 else second if test.real <= 0 else math.nan
 
 

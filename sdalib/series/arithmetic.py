@@ -1,6 +1,7 @@
 """The arithmetic operators, for every kind of coefficient. An operand is a series or the result of `as_scalar`."""
 
 import functools
+import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Any, TypeVar
@@ -101,6 +102,24 @@ def divide(a: Any, b: Any) -> Any:
 def exponential(a: AnySeries, y0: Any) -> AnySeries:
     """The multiple of exp(a) with the constant part `y0`: dy = y da."""
     return a._new(a._algebra, a._kind, a._kind.recur(a._data, y0, 1, 0, 1))
+
+
+def split_exponential(a: AnySeries, y0: Any = None) -> tuple[AnySeries, Any]:
+    """exp(a) as a series and a factor. The series keeps its digits where its constant part, `y0`, would underflow."""
+    a0 = a._constant
+    is_normal, is_near = a0 + 708, a0 + 964
+    shift = rescue(is_normal, 0, either(is_near, 256, 640))
+    factor = rescue(is_normal, 1, either(is_near, math.exp(-256), math.exp(-640)))
+    shifted = call("exp", a0 + shift)
+    return exponential(*aligned(a, as_scalar(shifted if y0 is None else rescue(is_normal, y0, shifted)))), factor
+
+
+def deep_exponential(a: AnySeries, y0: Any = None) -> AnySeries:
+    """exp(a), whose constant part may underflow. `y0` is that part, if there is a better way to it."""
+    series, factor = split_exponential(a, y0)
+    if type(factor) is int:
+        return series
+    return with_constant(multiply(series, factor), call("exp", a._constant) if y0 is None else y0)
 
 
 def scaled_power(a: AnySeries, exponent: Any, a0: Any, y0: Any) -> AnySeries:
@@ -204,7 +223,7 @@ def _general_power(base: Any, exponent: Any) -> Any:
     log = call("log", a0 + 0j if type(value_of(p0)) is complex else a0)
     if isinstance(base, Stored):
         log = logarithm(base, base, log)
-    return exponential(*aligned(exponent * log, y0))
+    return deep_exponential(*aligned(exponent * log, y0))
 
 
 def _scalar_power(a: AnySeries, p: Any, a0: Any, y0: Any) -> AnySeries:

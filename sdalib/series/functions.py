@@ -13,14 +13,15 @@ from sdalib.graph.nodes import IMAGINARY_UNIT, PI, Node, apply, as_node, plain, 
 from sdalib.series.arithmetic import (
     antidifferential,
     check_base,
+    deep_exponential,
     describe,
     differential,
-    exponential,
     is_complex,
     logarithm,
     polynomial_about,
     quotient_integral,
     scaled_power,
+    split_exponential,
 )
 from sdalib.series.elementary import binary, elementary
 from sdalib.series.rescue import either, rescue, rescued
@@ -98,15 +99,6 @@ def _inverse_function(u: Series, y0: Any, square: Series, root: Any) -> Series:
     return quotient_integral(u, scaled_power(square, _HALF, square._constant, root), y0)
 
 
-def _split_exponential(a: Series) -> tuple[Series, Any]:
-    """exp(a) as a series and a factor. The series keeps its digits where its constant part would underflow."""
-    a0 = a._constant
-    is_normal, is_near = a0 + 708, a0 + 964
-    shift = rescue(is_normal, 0, either(is_near, 256, 640))
-    factor = rescue(is_normal, 1, either(is_near, math.exp(-256), math.exp(-640)))
-    return exponential(a, call("exp", a0 + shift)), factor
-
-
 @elementary
 def sqrt(a: Series) -> Series:
     """The square root."""
@@ -133,9 +125,7 @@ def exp(a: Series) -> Series:
     a0 = kind.constant(data)
     if type(a0) is float and -708 < a0 < 708:
         return a._new(a._algebra, kind, kind.recur(data, math.exp(a0), 1, 0, 1))
-    y0 = call("exp", a0)
-    series, factor = _split_exponential(a)
-    return series if type(factor) is int else (series * factor).with_constant(y0)
+    return deep_exponential(a)
 
 
 @elementary
@@ -341,7 +331,10 @@ def absolute(a: Series) -> Series:
     check_base("abs", a0, real_needs_positive=False)
     if is_complex(a):
         return hypot(a.real, a.imag)
-    return a * quotient(call("abs", a0), a0)
+    sign = quotient(call("abs", a0), a0)
+    if value_of(a0) is None:  # `where` refuses a complex value, for which this is not the series
+        sign = apply("provided", apply("where", a0, 1, -1), sign)
+    return a * sign
 
 
 def _gaussian_integral(a: Series, y0: Any, sign: int) -> Series:
@@ -350,7 +343,7 @@ def _gaussian_integral(a: Series, y0: Any, sign: int) -> Series:
     has_slope = rescue(either(1e100 - call("abs", a0), 1600 - a0 * a0, -1), 1, 0)
     if type(has_slope) is not int or not has_slope:
         a = a * has_slope
-    gaussian, factor = _split_exponential(-(a * a))
+    gaussian, factor = split_exponential(-(a * a))
     scale: Any = 2 * sign / apply("sqrt", PI) if a.is_symbolic else 2 * sign / math.sqrt(math.pi)
     return antidifferential(differential(a) * gaussian * (scale * factor), y0)
 

@@ -38,6 +38,7 @@ def _latex_factor(factor: Expression) -> str:
     # SymEngine would copy odd names into the LaTeX as they are, so it sees only stand-ins.
     symbols = list(factor.free_symbols)
     text = symengine.latex(factor.xreplace({s: symengine.Symbol(f"Q{place}Q") for place, s in enumerate(symbols)}))
+    text = re.sub(r"bessel([jyik])\\left\((\d+), ", lambda match: rf"{match[1].upper()}_{{{match[2]}}}\left(", text)
     text = text.replace("j", "i")  # the imaginary unit
     return re.sub(r"Q(\d+)Q", lambda match: latex_name(symbols[int(match[1])].name), text)
 

@@ -67,6 +67,12 @@ def test_a_singular_point_that_comes_later_is_an_error_too(function, constant, n
         computed(mode, lambda a: function(a + x), float(constant))
 
 
+def test_abs_refuses_a_complex_value_for_a_symbol_that_it_took_to_be_real():
+    for call in (lambda: abs(k + x).subs({k: 1 + 1j}), lambda: sda.compile(abs(k + x), [k])(1 + 1j)):
+        with pytest.raises(sda.SdaError, match="abs of symbols not declared complex"):
+            call()
+
+
 @every_mode
 def test_adding_0j_makes_a_series_complex(mode):
     assert_close(computed(mode, lambda a: sda.sqrt(a + x + 0j), -4.0), 1j * sda.sqrt(4 - x))

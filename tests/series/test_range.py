@@ -51,6 +51,12 @@ def test_arithmetic_on_a_coefficient_that_was_read_keeps_its_digits():
         (sda.acosh, 1e200, 1e200, [math.log(2e200), 1, -0.5]),
         (sda.tanh, 800.0, 1.0, [1, 0, 0]),
         (sda.exp, -800.0, 1e100, [0, *(float(mpmath.exp(-800) * c) for c in (1e100, 5e199))]),
+        (
+            lambda u: 2**u,
+            -1100.0,
+            1e100,
+            [0, *(mpmath.mpf(2) ** -1100 * (1e100 * math.log(2)) ** n / n for n in (1, 2))],
+        ),
         (sda.tan, 1 + 20j, 1.0, mpmath.taylor(mpmath.tan, 1 + 20j, 2, chop=False, addprec=100)),
     ],
 )

@@ -125,6 +125,10 @@ def test_the_functions_of_scipy_take_series():
     assert scipy.special.gammaln(2 + x) == sda.lgamma(2 + x) and scipy.special.jv(1, x) == sda.besselj(1, x)
 
 
+def test_latex_tells_the_bessel_functions_apart():
+    assert (sda.besselj(1, a) * x + sda.besseli(2, a))._repr_latex_().startswith(r"$I_{2}\left(a\right) + J_{1}\left(a")
+
+
 def test_exact_numbers():
     assert sda.besselj(0, Fraction(1) * x)[4] == symengine.Rational(1, 64)
     assert sda.gamma(algebra.constant(Fraction(5))).constant == 24 and sda.gamma(
