@@ -58,6 +58,9 @@ def _off_the_step(name: str, a: Series, distance: Any, result: Series) -> Series
     if a._kind.degree_range(a._data)[1] == 0:
         return result
     if value_of(distance) is None:
+        slopes = [value for exponents, value in node_terms(a).items() if any(exponents)]
+        if all(slope.value is None for slope in slopes):  # `a` may yet be constant
+            distance = apply("either", sum((apply("abs", slope) for slope in slopes), ZERO), distance, 1)
         return _only_if(1 / distance, result)
     if value_of(distance) == 0:
         raise SdaValueError(f"{name} has no series here: {_STEPS[name]}")

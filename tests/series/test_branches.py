@@ -87,6 +87,11 @@ def test_there_is_no_series_on_a_step(function, way):
         computed_at(way, lambda x, a: function(a + x) + x, x, 0.0)
 
 
+@pytest.mark.parametrize("way", WAYS)
+def test_a_tie_between_equal_series_is_no_step(way):
+    assert_close(computed_at(way, lambda x, a: np.maximum(np.maximum(a + x, 1), 1), x, 0.5), 1 + 0 * x)
+
+
 def test_numpy_steps_serve_series_and_particles_alike():
     def step(z, limit):
         return [np.minimum(z[0] ** 2, limit) + np.sign(z[0]) * np.floor(z[0]) + np.maximum(z[0], -z[0])]
