@@ -22,7 +22,8 @@ from sdalib_fmm.tree.space import Space
 MOST_TOPS_IN_LINE = 16
 FAR = 4 * math.sqrt(3)  # half-widths of a top: the lattice operator then converges as 3^-order
 FARTHEST = 2.0**50  # boxes from the origin: beyond it, a position says nothing about the place within its box
-BEST_FILLING, MOST_FILLING = 0.4, 0.7  # of the leaf size
+BEST_FILLING, MOST_FILLING = 0.5, 0.7  # of the leaf size
+MISFIT = 0.6  # the work, in layers of leaves, that is added by each of the three finest levels that is off the grid
 
 
 def most_in_leaf(edges: np.ndarray, count: int) -> int:
@@ -34,19 +35,20 @@ def leaf_width(edges: np.ndarray, count: int, leaf_size: int) -> float:
     """A width that divides as many edges as it can, and fills the leaves well if the points are spread evenly.
 
     Along an edge that it divides, the leaves of an image lie on the same grid as the box's own, and half as many
-    of them are near.
+    of them are near. So it is with their parents, if the number of leaves is even.
     """
     shape = edges / edges.min()
     best = min((BEST_FILLING * leaf_size * shape.prod() / max(count, 1)) ** (1 / 3), 1.0)
     widths = np.concatenate([edge / np.maximum(np.arange(-3, 4) + round(edge / best), 1) for edge in shape])
     filling, leaves = (widths / best) ** 3, shape / widths[:, None]
-    misfit = np.abs(leaves - np.round(leaves)) > 1e-3
-    costs = (filling + 1 / filling) * (1 + (misfit / leaves).sum(axis=1)) + (filling > MOST_FILLING / BEST_FILLING)
+    boxes = leaves[..., None] / [1, 2, 4]
+    misfits = (np.abs(boxes - np.round(boxes)) > 1e-3).sum(axis=2)
+    costs = filling + (1 + MISFIT * misfits / leaves).prod(axis=1) / filling + (filling > MOST_FILLING / BEST_FILLING)
     return float(widths[costs.argmin()] * edges.min())
 
 
 class Cell(Space):
-    """`origin`, `edges` and the `tops`, given as `Tree.center`, are in the unit of the `frame`."""
+    """`origin`, `edges`, the usual `width` of a leaf and the `tops`, given as `Tree.center`, are in the unit of the `frame`."""
 
     frame: Frame
     direct_leaf_size = 64  # Ewald's sum searches the tree
@@ -59,7 +61,7 @@ class Cell(Space):
         self.counts = np.ceil(edges / top).astype(int)
         self.level = max(FIRST_FAR_LEVEL, math.ceil(math.log2(self.counts.max())))
         unit = 2.0 ** math.ceil(math.log2(top * 2 ** (self.level - 1)))
-        self.edges, self.half = edges / unit, top / unit / 2
+        self.edges, self.half, self.width = edges / unit, top / unit / 2, width / unit
         # The box holds 0 and half an edge, where clusters tend to be, and its grid is a third off, as in `Frame`.
         self.origin = np.round(-(np.floor(edges / width / 3) + 1 / 3) * np.minimum(width, edges) / unit * 2**48) / 2**48
         root = self.half * 2**self.level
@@ -75,6 +77,12 @@ class Cell(Space):
             row = np.abs(points / (self.edges * unit)).max(axis=1).argmax()
             raise SdaValueError(f"row {row} of {name} is so far from the periodic box that its place in it is lost")
         return result
+
+    def room(self, boxes: np.ndarray) -> np.ndarray | float:
+        """A box that a face cuts is split as its whole neighbours are: a wide leaf would be near all their children."""
+        if boxes[0, 3] < self.width:
+            return 1.0
+        return ((self.origin + self.edges - boxes[:, :3]) / (2 * boxes[0, 3]) + 0.5).clip(0, 1).prod(axis=1)
 
     def lists(self, targets: Tree, sources: Tree, workers: Workers) -> Lists:
         return PeriodicLists(targets, sources, workers, self._seeds(targets, sources))

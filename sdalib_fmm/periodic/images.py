@@ -47,7 +47,7 @@ class PeriodicLists(Lists):
 
     def __init__(self, targets: Tree, sources: Tree, workers: Workers, seeds: Seeds) -> None:
         super().__init__(targets, sources, workers)
-        room = np.array([16, 64, 8, 1]) * targets.boxes + np.array([1, 1, 0, 0]) * len(seeds.entries) + 4096
+        room = np.array([150, 3000, 300, 60]) * round(targets.boxes ** (2 / 3)) + len(seeds.entries)  # by the surface
         while True:  # the walk counts what it has no room for
             arrays = {kind: np.empty(size, np.int64) for kind, size in zip(KINDS, room, strict=True)}
             starts = {f"{kind}_start": np.zeros(targets.boxes + 1, np.int64) for kind in KINDS}
@@ -59,6 +59,7 @@ class PeriodicLists(Lists):
             room = np.maximum(room, sizes) * (2 if sizes[0] > room[0] else 1)
         filled = {kind: arrays[kind][:size] for kind, size in zip(KINDS, sizes, strict=True)}
         self.shifts, self.images = seeds.shifts, SimpleNamespace(**filled, **starts)
+        self.seeded = np.flatnonzero(np.diff(seeds.start))  # the target boxes at which the walk began
 
     def uses(self) -> tuple[np.ndarray, np.ndarray]:
         (named, opened), images = super().uses(), self.images

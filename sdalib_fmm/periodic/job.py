@@ -13,7 +13,7 @@ from sdalib_fmm.passes.far import FarField
 from sdalib_fmm.passes.problem import Problem
 from sdalib_fmm.periodic.cell import Cell
 from sdalib_fmm.periodic.ewald import LEAST_ERROR, ewald_sum
-from sdalib_fmm.periodic.ghosts import Ghosts
+from sdalib_fmm.periodic.ghosts import Ghosts, Shell
 from sdalib_fmm.periodic.images import image_of, source_of
 from sdalib_fmm.periodic.lattice import Lattice
 from sdalib_fmm.periodic.translations import PeriodicHorizontal
@@ -51,14 +51,8 @@ class PeriodicJob(Job):
     def __init__(self, problem: Problem, weights: np.ndarray, derivatives: int, workers: Workers) -> None:
         super().__init__(problem, weights, derivatives, workers)
         assert isinstance(problem.space, Cell)
-        self.cell, self._ghosts = problem.space, dict[int, Ghosts]()
+        self.cell = problem.space
         self._cancellation, self._floors = 1.0, np.zeros((len(weights), derivatives + 1))
-
-    def ghosts(self, lists: Any) -> Ghosts:
-        """Of the problem's own lists, or of a visitor's."""
-        if id(lists) not in self._ghosts:
-            self._ghosts[id(lists)] = Ghosts(lists, self.workers)
-        return self._ghosts[id(lists)]
 
     def direct(self, points: np.ndarray, precision: Precision) -> np.ndarray:
         """Ewald's sum. Its error goes with a neighbour's effect, so it is refined if those cancel, as in crystals."""
@@ -97,8 +91,14 @@ class PeriodicJob(Job):
 
     def _pairs(self, lists: Any, weights: np.ndarray, results: np.ndarray, precision: Precision) -> None:
         super()._pairs(lists, weights, results, precision)
-        ghosts = self.ghosts(lists)
-        self._near(ghosts, ghosts.copies(weights), results, precision)
+        if len(lists.images.near) and lists.targets is lists.sources:
+            shell = Shell(lists, self.workers)
+            own = self.workers.zeros(*results.shape[:2], shell.sources.stride)
+            self._near(shell, shell.copies(weights), own, precision)
+            shell.add_back(own, results)
+        elif len(lists.images.near):
+            ghosts = Ghosts(lists, lists.images.near_start, lists.images.near, self.workers)
+            self._near(ghosts, ghosts.copies(weights), results, precision)
         if self.problem.softening is not None:
             others, near = ADJACENT[ADJACENT.any(axis=1)], lists.images.near
             matches = (np.round(lists.shifts / self.cell.edges)[image_of(near), None] == others).all(axis=2)
@@ -131,7 +131,7 @@ class _PeriodicFarField(FarField):
     ) -> None:
         super().between_levels(lists, weights, multipoles, locals_, results)
         if len(lists.images.far):
-            ghosts = self.job.ghosts(lists)
+            ghosts = Ghosts(lists, lists.images.far_start, lists.images.far, self.workers)
             super().between_levels(
                 ghosts, ghosts.copies(weights), multipoles.take(ghosts.boxes, axis=1), locals_, results
             )

@@ -61,9 +61,16 @@ class PeriodicHorizontal(Horizontal):
 
     @staticmethod
     def _audience(lists: Any) -> np.ndarray:
-        boxes, sizes = source_of(lists.images.m2l), np.diff(lists.images.m2l_start)
-        points = np.bincount(boxes, np.repeat(lists.targets.count.astype(float), sizes), lists.sources.boxes)
-        return np.maximum(audience(lists), points / np.maximum(np.bincount(boxes, None, len(points)), 1))
+        targets, sources, images = lists.targets, lists.sources, lists.images
+        points, boxes = (
+            np.bincount(source_of(images.kept), np.repeat(amount, np.diff(images.kept_start)), sources.boxes)
+            for amount in (targets.count, targets.children)
+        )
+        reach = np.maximum(audience(lists), (points / np.maximum(boxes, 1))[sources.parent])
+        if len(tops := lists.seeded):  # these have no parents' entries to go by
+            seeds = source_of(images.m2l[: images.m2l_start[tops[-1] + 1]])
+            reach[seeds] = np.maximum(reach[seeds], targets.count[tops].mean())
+        return reach
 
     def _translate(
         self, lists: Any, level: int, form: tuple[Type, int], arguments: dict[str, Any], cost: float

@@ -20,6 +20,10 @@ class Space:
         """The user's (N, 3) points as the trees are to hold them."""
         return points
 
+    def room(self, boxes: np.ndarray) -> np.ndarray | float:
+        """The share of the leaf size that each of some boxes of one level may hold, given as `Tree.center`."""
+        return 1.0
+
     def lists(self, targets: Tree, sources: Tree, workers: Workers) -> Lists:
         """Which boxes of two trees meet."""
         return Lists(targets, sources, workers)
