@@ -107,6 +107,7 @@ class Algebra:
             raise SdaValueError(f"the variable {max(names, key=names.count)} is named twice")
         self._names, self._shape = names, shape
         self._monomials, self._numeric, self._symbolic = _shared_tables(*shape)
+        self._family = {order: self}  # by order, shared with all that `with_order` makes of it
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -147,7 +148,13 @@ class Algebra:
 
     def with_order(self, order: int) -> "Algebra":
         """The algebra of the same variables at another order. The parameters keep their own."""
-        return self if order == self.order else _with_parameters(*self._declaration(order))
+        if order == self.order:
+            return self
+        if type(order) is not int or order not in self._family:
+            other = _with_parameters(*self._declaration(order))
+            other._family = self._family
+            return self._family.setdefault(other.order, other)
+        return self._family[order]
 
     def _declaration(self, order: int) -> tuple[tuple[str, ...], int, tuple[str, ...], int]:
         count = self._shape[0]
