@@ -48,7 +48,7 @@ def leaf_width(edges: np.ndarray, count: int, leaf_size: int) -> float:
 
 
 class Cell(Space):
-    """`origin`, `edges`, the usual `width` of a leaf and the `tops`, given as `Tree.center`, are in the unit of the `frame`."""
+    """`origin`, `edges`, a usual leaf's `width` and the `tops`, as `Tree.center`, are in the unit of the `frame`."""
 
     frame: Frame
     direct_leaf_size = 64  # Ewald's sum searches the tree

@@ -24,6 +24,7 @@ COULOMB_IN_OPENMM = 138.93545764438198  # kJ nm / (mol e²)
 class Problem:
     def __init__(self, positions, charges, **options):
         self.positions, self.charges, self.options = positions, charges, options
+        self.repeats = 3 if len(charges) >= MILLION else 7
         self.sample = np.random.default_rng(2).choice(len(charges), CHECKED, replace=False)
         self.exact = fmm.direct(positions, charges, targets=positions[self.sample], field=True, **options).field
 
@@ -40,8 +41,8 @@ class Problem:
             step += max(1, int(5 * np.log10(error / goal)))
         return 10 ** (-step / 6), error
 
-    def seconds(self, tol):
-        return best_time(lambda: self.solve(tol), 3 if len(self.charges) >= MILLION else 7)
+    def seconds(self, tol, repeats=None):
+        return best_time(lambda: self.solve(tol), repeats or self.repeats)
 
 
 def best_time(call, repeats):
@@ -61,7 +62,8 @@ def open_space(arguments):
             bare, boxed = in_box(count, edges, periodic=False), in_box(count, edges)
             goal = bare.error(bare.solve(tol))
             own_tol, error = boxed.tol_for(1.05 * goal)
-            theirs, own = bare.seconds(tol), boxed.seconds(own_tol)
+            runs = [(bare.seconds(tol, 1), boxed.seconds(own_tol, 1)) for _ in range(bare.repeats)]  # in turn
+            theirs, own = np.min(runs, axis=0)
             print(
                 f"{count:9,} in {edges}: open {theirs:.3f} s at {goal:.1e}, periodic {own:.3f} s at {error:.1e}", end=""
             )
@@ -116,7 +118,7 @@ def pytreegrav(arguments):
         positions, masses = sample_positions("plummer", count), np.full(count, 1 / count)
         lengths = np.full(count, 2.8 * 0.98 * count**-0.26)  # Athanassoula's best Plummer length, as a spline's
         problem = Problem(positions, masses, softening=lengths[0])
-        peer.Accel(positions[:2000], masses[:2000], lengths[:2000], method="tree")  # compiles
+        peer.Accel(positions[:100_000], masses[:100_000], lengths[:100_000], method="tree")  # compiles
         accelerations, theirs = timed(lambda: peer.Accel(positions, masses, lengths, method="tree"))  # noqa: B023
         tol, error = problem.tol_for(goal := problem.error(-accelerations))
         own, bare = problem.seconds(tol), Problem(positions, masses).seconds(tol)
@@ -140,9 +142,14 @@ def memory(arguments):
     random = np.random.default_rng(1)
     positions, charges = random.random((count, 3)), random.uniform(-1, 1, count)
     lengths, momenta = 10 ** random.uniform(-5, -2, count), np.tile([0, 0, 10.0], (count, 1))
+    waves = charges + 1j * charges[::-1]
     calls = {
         "open": lambda: fmm.evaluate(positions, charges, field=True),
         "periodic": lambda: fmm.evaluate(positions, charges, field=True, periodic=1),
+        "both": lambda: fmm.evaluate(
+            positions * [1, 1, 10], charges, field=True, periodic=(1, 1, 10), softening=lengths
+        ),
+        "complex": lambda: fmm.evaluate(positions, waves, field=True),
         "softened": lambda: fmm.evaluate(positions, charges, field=True, softening=lengths),
         "bunch": lambda: fmm.space_charge(positions, charges, momenta),
     }
@@ -157,7 +164,7 @@ def memory(arguments):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()
     parser.add_argument("--counts", type=int, nargs="+", default=[100_000, MILLION])
-    parser.add_argument("--cutoffs", type=float, nargs="+", default=[0.7, 0.9, 1.1, 1.3], help="of OpenMM, in nm")
+    parser.add_argument("--cutoffs", type=float, nargs="+", default=[0.5, 0.6, 0.7, 0.9], help="of OpenMM, in nm")
     parser.add_argument("--tolerances", type=float, nargs="+", default=[5e-4], help="of OpenMM; this is its default")
     sections = {"open": open_space, "openmm": openmm, "pytreegrav": pytreegrav, "bunch": bunch, "memory": memory}
     main(__doc__, sections, parser)
