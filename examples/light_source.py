@@ -18,7 +18,7 @@ from sdalib import lattice
 ESRF = importlib.resources.files("machine_data") / "esrf.m"
 
 
-def main(path=ESRF, turns=512, directions=25, radii=60):
+def main(path=ESRF, turns=256, directions=21, radii=50):
     ring = lattice.load(path)
     twiss = ring.twiss()
     print(f"{ring}\nTunes {twiss.tunes.round(4)}, chromaticities {twiss.chromaticities.round(2)}")
@@ -26,7 +26,7 @@ def main(path=ESRF, turns=512, directions=25, radii=60):
     def track(points, delta):
         return ring.track(points + ring.closed_orbit() + delta * np.eye(6)[ring.coordinates.index("delta")], turns)
 
-    angles, amplitudes = np.linspace(0.01, np.pi - 0.01, directions), np.linspace(0, 0.04, radii + 1)[1:]
+    angles, amplitudes = np.linspace(0.01, np.pi - 0.01, directions), np.linspace(0, 0.03, radii + 1)[1:]
     start = perf_counter()
     apertures = {delta: aperture(partial(track, delta=delta), angles, amplitudes) for delta in (0, 0.02, -0.02)}
     print(f"{3 * directions * radii:,} particles for up to {turns} turns: {perf_counter() - start:.1f} s")
@@ -39,9 +39,9 @@ def main(path=ESRF, turns=512, directions=25, radii=60):
         for delta, radius in apertures.items():
             right.plot(1e3 * radius * np.cos(angles), 1e3 * radius * np.sin(angles), ".-", label=f"δ = {delta:.0%}")
         right.set(xlabel="x (mm)", ylabel="y (mm)", title=f"Dynamic aperture, {turns} turns")
-        left.legend(ncols=3, columnspacing=0.8, loc="upper center")
-        left.margins(y=0.25)
-        right.legend()
+        for axes in left, right:
+            axes.set_ylim(top=1.2 * axes.get_ylim()[1])
+            axes.legend(ncols=3, columnspacing=0.6, handlelength=1.2, loc="upper center")
 
     plot(__file__, 2, draw)
     if path != ESRF:

@@ -32,7 +32,7 @@ def least_squares(residuals, setting, directions):
     return setting
 
 
-def main(turns=512, directions=25, radii=60):
+def main(turns=256, directions=21, radii=50):
     design = lattice.load(FILE)
     start = perf_counter()
     h = design.driving_terms(order=4, knobs=KNOBS, knob_order=2)
@@ -49,7 +49,7 @@ def main(turns=512, directions=25, radii=60):
     }
     print(f"Derived and tuned in {perf_counter() - start:.1f} s: k2 is {settings['tuned'].round(2)} from the design")
 
-    angles, amplitudes = np.linspace(0.01, np.pi - 0.01, directions), np.linspace(0, 0.06, radii + 1)[1:]
+    angles, amplitudes = np.linspace(0.01, np.pi - 0.01, directions), np.linspace(0, 0.075, radii + 1)[1:]
     rings, apertures = {name: design.with_knobs(KNOBS, setting) for name, setting in settings.items()}, {}
     print(f"\n{'':14}{'norm of terms':>14}{'mean aperture':>16}   chromaticities")
     for name, ring in rings.items():

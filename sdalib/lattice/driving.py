@@ -66,8 +66,8 @@ def along(
 ) -> DrivingTerms:
     """`ways` lead from the start to each place, where a turn is the way back, a turn, and the way there."""
     require_stable(period)
-    turn, generators = period**periods, []
-    for way in ways:
+    turn, generators = period**periods, {}
+    for key, way in {id(way): way for way in ways}.items():  # places with no step between them share one
         there = sda.TaylorMap([series.with_constant(0) for series in way[:4]])
-        generators.append(sda.driving_terms(there @ turn @ there.inverse(), tolerance=TOLERANCE))
-    return DrivingTerms(generators, order, places)
+        generators[key] = sda.driving_terms(there @ turn @ there.inverse(), tolerance=TOLERANCE)
+    return DrivingTerms([generators[id(way)] for way in ways], order, places)

@@ -36,9 +36,15 @@ class Twiss:
 
 def require_stable(m: sda.TaylorMap) -> None:
     values, vectors = np.linalg.eig(m.linear[:, :4])
-    if (growth := abs(values).max()) > 1 + 1e-6:
-        plane = "xy"[abs(vectors[:, abs(values).argmax()]).argmax() // 2]
-        raise SdaValueError(f"the ring is unstable in {plane}: each pass multiplies the amplitude by {growth:.6g}")
+    planes, largest = ["xy"[row // 2] for row in abs(vectors).argmax(axis=0)], abs(values).argmax()
+    if (growth := abs(values[largest])) > 1 + 1e-6:
+        raise SdaValueError(
+            f"the ring is unstable in {planes[largest]}: each pass multiplies the amplitude by {growth:.6g}"
+        )
+    for value, plane in zip(values, planes, strict=True):
+        if not value.imag:
+            kind = "an integer" if value.real > 0 else "a half-integer"
+            raise SdaValueError(f"the ring is at the edge of stability in {plane}: the tune of one pass is {kind}")
 
 
 def twiss(machine: Machine, orbit: np.ndarray, m: sda.TaylorMap) -> Twiss:

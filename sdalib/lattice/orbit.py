@@ -8,6 +8,8 @@ from sdalib.plugin import SdaValueError
 
 CLOSED = 1e-10  # after a step this small, what is left is its square
 MOST_STEPS = 50
+STAGES = 8
+BOLD = 0.01
 
 
 def about(point: np.ndarray) -> list[sda.Series]:
@@ -22,7 +24,14 @@ def dispersion(matrix: np.ndarray) -> np.ndarray:
 
 def coasting_orbit(machine: Machine, delta: float) -> np.ndarray:
     """The orbit at a fixed momentum, with no cavities or radiation."""
-    orbit, _ = _newton(machine, np.array([0.0, 0.0, 0.0, 0.0, delta, 0.0]), rf=False)
+    orbit = np.zeros(6)
+    try:
+        orbit, _ = _newton(machine, np.array([0.0, 0.0, 0.0, 0.0, delta, 0.0]), rf=False)
+    except SdaValueError:
+        if not delta:
+            raise
+        for share in np.linspace(0, delta, STAGES + 1):  # the axis is too far from it: follow it out from delta = 0
+            orbit, _ = _newton(machine, np.array([*orbit[:4], share, 0.0]), rf=False)
     return _clear_of_walls(machine, orbit, rf=False)
 
 
@@ -54,17 +63,17 @@ def _newton(machine: Machine, point: np.ndarray, rf: bool) -> tuple[np.ndarray, 
     chain, size = machine.period(rf).chain, 6 if rf else 4
     step, miss = np.zeros(6), np.inf
     for _ in range(MOST_STEPS):
-        try:
-            image = chain(about(point + step))
-            if not np.isfinite(image.coefficients).all():
-                raise SdaValueError("its coordinates overflow")
-        except sda.SdaError as error:
-            if not step.any():
-                raise SdaValueError(
-                    f"no closed orbit was found: a particle that starts on the axis is lost in its first turn ({error})"
-                ) from None
+        # A guess that is lost costs series far more time than a particle, so a bold one is tried on that first.
+        is_bold = abs(step).max() > BOLD or abs(point[4]) > BOLD
+        image = None if is_bold and _is_lost(chain, point + step) else _expanded(chain, point + step)
+        if image is None and step.any():
             step = step / 2
             continue
+        if image is None and not _is_lost(chain, point):
+            raise SdaValueError("the ring is unstable: the matrix of one pass overflows")
+        if image is None:
+            where = f" at delta = {point[4]:g}" * bool(point[4])
+            raise SdaValueError(f"no closed orbit was found{where}: the first guess is lost within one turn")
         point, matrix, step = point + step, image.linear, np.zeros(6)
         residual = (image.constant - point)[:size]
         if not residual.any():
@@ -81,6 +90,20 @@ def _newton(machine: Machine, point: np.ndarray, rf: bool) -> tuple[np.ndarray, 
         f"no closed orbit was found: after {MOST_STEPS} steps the guess still moves by {miss:.1e}. "
         "The ring may be unstable, or a tune close to an integer"
     )
+
+
+def _is_lost(chain: "sda.Chain", point: np.ndarray) -> bool:
+    return not np.isfinite(chain(point)).all()
+
+
+def _expanded(chain: "sda.Chain", point: np.ndarray) -> sda.TaylorMap | None:
+    """The linear map about a point, if it has one."""
+    try:
+        with np.errstate(all="ignore"):
+            image = chain(about(point))
+    except sda.SdaError:
+        return None
+    return image if np.isfinite(image.coefficients).all() else None
 
 
 def _clear_of_walls(machine: Machine, orbit: np.ndarray, rf: bool) -> np.ndarray:

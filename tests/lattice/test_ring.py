@@ -22,6 +22,12 @@ def test_the_map_is_tracking_about_the_closed_orbit():
     np.testing.assert_allclose(m(POINTS[:, [0, 1, 2, 3, 5]]), (ring.track(orbit + POINTS) - orbit)[:, :4], atol=1e-15)
 
 
+def test_an_orbit_far_off_momentum_is_followed_out_from_the_axis():
+    ring = lattice.from_xtrack(fodo(k2l=3.0))
+    orbit = ring.closed_orbit(delta=-0.2)
+    assert orbit[0] < -0.09 and ring.track(orbit)[:4] == pytest.approx(orbit[:4], abs=1e-12)
+
+
 def test_a_cavity_gives_the_synchrotron_tune_at_its_stable_phase():
     ring = lattice.from_xtrack(fodo(extra=[CAVITY]))
     wavelength, slip = 299792458 / 3e8, ring.twiss().slip_factor
@@ -107,6 +113,7 @@ def test_lost_particles_and_shapes():
     [
         ({"k1l": 1.5}, "unstable in x"),
         ({"k1l": 0.1}, "unstable in x"),
+        ({"k1l": 1e4, "cells": 90}, "unstable: the matrix of one pass overflows"),
         ({"extra": [KICK, {"__class__": "LimitRect", "min_x": 0.05}]}, "closed orbit hits an aperture.*extra1"),
         ({"k2l": 500.0, "extra": [{"__class__": "Multipole", "knl": [0.05]}]}, "no closed orbit"),
     ],
@@ -114,6 +121,11 @@ def test_lost_particles_and_shapes():
 def test_a_ring_without_optics_says_why(changes, cause):
     with pytest.raises(sda.SdaError, match=cause):
         lattice.from_xtrack(fodo(**changes)).twiss()
+
+
+def test_a_ring_without_focusing_is_at_the_edge_of_stability():
+    with pytest.raises(sda.SdaError, match="edge of stability in x: the tune of one pass is an integer"):
+        lattice.from_xtrack(fodo() | {"element_names": ["D"]}).twiss()
 
 
 @pytest.mark.parametrize(
