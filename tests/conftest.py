@@ -1,16 +1,19 @@
 import os
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
-from hypothesis.internal.conjecture import providers
 
 settings.register_profile(
     "quick", derandomize=True, database=None, deadline=None, max_examples=30, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("quick")
 # Hypothesis also draws the literals of whichever modules are loaded, so its examples would depend on the earlier tests.
-providers.is_local_module_file = lambda path: False
+with suppress(ImportError):  # it has no public setting for this
+    from hypothesis.internal.conjecture import providers
+
+    providers.is_local_module_file = lambda path: False
 
 # The tests keep their compiled code apart from the user's.
 os.environ.setdefault("SDALIB_CACHE_DIR", str(Path(__file__).parent.parent / ".pytest_cache" / "code"))
