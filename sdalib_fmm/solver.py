@@ -91,6 +91,9 @@ class Solver:
                 )
             if targets is not None:
                 problem = self._with_targets(inputs.points("targets", targets), workers)
+            if len(q) > 1 and not self._team:
+                with phase("tree"):
+                    problem = problem.coarsened(self._settings.shared_leaf_size(len(q)), workers)
             weights, sizes = sorted_weights(problem, q, p, workers)
             job = (PeriodicJob if self._settings.periodic else Job)(problem, weights, derivatives, workers)
             solution = solve(job, self._settings, self._history)
@@ -114,6 +117,7 @@ class Solver:
 
         The boxes and their lists are kept while they suit the particles, and the next evaluations start from the order
         that the last one needed. Each is still checked against direct sums, at another sample in every step.
+        From a thousand particles on, a direct sum too has only the precision that `tol` needs.
         """
         with Progress(), self._together(), Workers(self._settings.threads) as workers:
             old, positions = self._problem, inputs.points("positions", positions)
@@ -125,7 +129,7 @@ class Solver:
             if problem is None:
                 if at is None and old.targets is not old.sources:
                     at = given_points(old, old.targets, workers)
-                problem = self._arrange(positions, at, lengths, workers)
+                problem = self._arrange(positions, at, lengths, workers, moving=True)
         self._problem, self._history = problem, self._history.next_step()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -158,14 +162,21 @@ class Solver:
         return inputs.lengths(softening, count, self._settings.periodic)
 
     def _arrange(
-        self, positions: np.ndarray, targets: ArrayLike | None, softening: np.ndarray | None, workers: Workers
+        self,
+        positions: np.ndarray,
+        targets: ArrayLike | None,
+        softening: np.ndarray | None,
+        workers: Workers,
+        moving: bool = False,
     ) -> Problem:
         at = None if targets is None else inputs.points("targets", targets)
         with phase("tree"):
             if self._team is None:
                 leaf_size = self._settings.leaf_size_for(len(positions), len(positions if at is None else at))
                 space, leaf_size = self._settings.space_for(len(positions), leaf_size)
-                return Problem(self._settings.law, positions, at, leaf_size, workers, space, softening)
+                if all_pairs := leaf_size is None and moving and at is None:
+                    leaf_size = self._settings.block_size_for(len(positions))
+                return Problem(self._settings.law, positions, at, leaf_size, workers, space, softening, all_pairs)
             from sdalib_fmm.mpi import SpreadProblem
 
             return SpreadProblem(self._team, self._settings, positions, at, softening, workers)

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sdalib_fmm.accuracy import tuning
-from sdalib_fmm.accuracy.estimate import SelfCheck
+from sdalib_fmm.accuracy.estimate import SelfCheck, rounding_error
 from sdalib_fmm.accuracy.settings import Settings
 from sdalib_fmm.passes.driver import Job, Precision
 from sdalib_fmm.runtime.progress import phase
+from sdalib_fmm.tree.all_pairs import is_compact
 
 ACCEPTED = 0.6  # of the tolerance: the estimate, from a sample, can be that much too low
 MAX_ATTEMPTS = 4
@@ -33,6 +34,10 @@ class History:
     aims: dict[int, float] = field(default_factory=dict)  # as shares of the tolerance
     next_aims: dict[int, float] = field(default_factory=dict)
 
+    def learn(self, derivatives: int, aim: float, error: float) -> None:
+        """Note the aim for the next step, and the error of this one. Both are shares of the tolerance."""
+        self.next_aims[derivatives] = min(aim * (2 if error < RELAXED else 1), 1.0)
+
     def next_step(self) -> "History":
         """Only here do results begin to depend on earlier ones."""
         return History(self.step + 1, self.aims | self.next_aims)
@@ -46,8 +51,23 @@ def solve(job: Job, settings: Settings, history: History) -> Solution:
         if settings.order is not None or solution.error <= settings.tol or not problem.direct_is_affordable():
             return solution
         missed = None if problem.law.harmonic else solution.error
+    elif problem.leaf_size is not None and (rough := _rough_direct(job, settings, history)):
+        return rough
     with phase("near field"):
         return Solution(job.direct(problem.targets.columns, Precision()), None, 0.0, missed)
+
+
+def _rough_direct(job: Job, settings: Settings, history: History) -> Solution | None:
+    """The direct sum with the precision that the tolerance needs, if that passes the check."""
+    tree, derivatives, tol = job.problem.targets, job.derivatives + job.dipoles, settings.tol
+    aim = tol * history.aims.get(derivatives, 1.0)
+    with phase("near field"):
+        results = job.direct(tree.columns, tuning.precision_for(aim, derivatives, aim == tol and is_compact(tree)))
+    with phase("self-check"), np.errstate(all="ignore"):
+        error = rounding_error(job, results, history.step)
+    passed = error <= ACCEPTED * tol
+    history.learn(derivatives, aim / tol if passed else max(aim / tol / 100, 1e-16), error / tol)
+    return Solution(results, None, error) if passed else None
 
 
 def _checked(job: Job, settings: Settings, history: History) -> Solution:
@@ -74,7 +94,7 @@ def _checked(job: Job, settings: Settings, history: History) -> Solution:
         stalled = error > previous / 2 and (order == highest or not 1e-13 < error < 0.1)
         if not adaptive or not error > ACCEPTED * tol or stalled or attempts == MAX_ATTEMPTS:
             if adaptive and error <= tol:
-                history.next_aims[derivatives] = min(aim / tol * (2 if error < RELAXED * tol else 1), 1.0)
+                history.learn(derivatives, aim / tol, error / tol)
             return Solution(results, order, error)
         aim, previous, attempts = max(aim * min(0.2, tol / (4 * error)), 1e-30), error, attempts + 1
         higher = max(tuning.order_for(aim, harmonic, job.derivatives), min(order + 2, highest))

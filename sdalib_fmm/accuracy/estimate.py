@@ -53,8 +53,7 @@ class SelfCheck:
     def error(self, order: int, results: np.ndarray, tails: np.ndarray | None) -> float:
         """The largest relative error among the quantities. The arguments are those of `Job.multipole_method`."""
         problem, probes = self.job.problem, [self.even] if tails is None else []  # it would only add noise
-        norms = sampling.by_quantity(problem.total(np.einsum("vcp,vcp->vc", results, results)))
-        norms = np.maximum(norms, self.job.floors())
+        norms = _norms(self.job, results)
         # Targets apart from the sources, or a short range, can leave the whole norm with a few of them.
         if problem.targets is not problem.sources or not problem.law.harmonic:
             probes.append(self._at_corners(order, sampling.loudness(results, norms)))
@@ -63,7 +62,23 @@ class SelfCheck:
             draw = partial(sampling.by_loudness, loud, seed=self.seed)
             probes.append(Probe(self.job, self.precision, draw, LOUD_SAMPLES * sampling.sample_size(order), loud))
         misses = np.max([probe.misses(results) for probe in probes], axis=0)
-        errors = np.sqrt(np.where(misses == 0, 0, misses / norms))
-        # The squares of tiny results underflow.
-        vanishing = (norms < 1e-280) & sampling.by_quantity(np.abs(self.even.exact)).any(axis=-1)
-        return float(np.where(vanishing, 1, errors).max())
+        return _largest_error(misses, norms, self.even)
+
+
+def rounding_error(job: Job, results: np.ndarray, seed: int) -> float:
+    """The largest relative error of a direct sum in low precision, which no target has much more of than others."""
+    draw = partial(sampling.evenly, len(job.problem.targets.rows), seed=seed)
+    probe = Probe(job, Precision(), draw, sampling.sample_size(0), None)
+    return _largest_error(probe.misses(results), _norms(job, results), probe)
+
+
+def _norms(job: Job, results: np.ndarray) -> np.ndarray:
+    squares = job.problem.total(np.einsum("vcp,vcp->vc", results, results))
+    return np.maximum(sampling.by_quantity(squares), job.floors())
+
+
+def _largest_error(misses: np.ndarray, norms: np.ndarray, probe: Probe) -> float:
+    errors, tiny = np.sqrt(np.where(misses == 0, 0, misses / norms)), norms < 1e-280  # whose squares underflow
+    if tiny.any():
+        errors[tiny & sampling.by_quantity(np.abs(probe.exact)).any(axis=-1)] = 1
+    return float(errors.max())

@@ -48,6 +48,13 @@ def few_are_strong(weights: np.ndarray, total: Callable[[np.ndarray], np.ndarray
     return False
 
 
+def evenly(size: int, wanted: int, seed: int) -> Sample:
+    """One point from each of `wanted` equal stretches."""
+    count = min(wanted, size)
+    jitter = np.random.default_rng(seed).random(count) if count < size else 0.5
+    return ((np.arange(count) + jitter) * (size / count)).astype(int), np.full(count, size / count)
+
+
 def at_corners(tree: Tree, order: int, wanted: int, loud: np.ndarray | None, seed: int) -> Sample:
     """About `wanted` points. Most of the error lies near the corners of boxes, so points there are likelier.
 
@@ -59,9 +66,7 @@ def at_corners(tree: Tree, order: int, wanted: int, loud: np.ndarray | None, see
     if loud is not None and loud.any():
         places, stands_for = by_loudness(loud, CANDIDATES * wanted, seed, 0.02)
     else:
-        count = min(CANDIDATES * wanted, size)
-        jitter = np.random.default_rng(seed).random(count) if count < size else 0.5
-        places, stands_for = ((np.arange(count) + jitter) * (size / count)).astype(int), np.full(count, size / count)
+        places, stands_for = evenly(size, CANDIDATES * wanted, seed)
     points, box = tree.columns[:3, places].T, tree.leaves_at(places)
     exposure = np.full(len(places), 1e-300)
     for _ in range(3):  # the corners of the leaf, its parent and its grandparent

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sdalib.plugin import SdaValueError
-from sdalib_fmm.accuracy import sampling, tuning
+from sdalib_fmm.accuracy import costs, sampling, tuning
 from sdalib_fmm.operators.laws import Law
 from sdalib_fmm.periodic.cell import Cell, leaf_width, most_in_leaf
 from sdalib_fmm.runtime import inputs
@@ -16,6 +16,8 @@ from sdalib_fmm.tree.space import OPEN, Space
 
 DEFAULT_TOL = 1e-6
 MAX_THREADS = 1024
+MAX_LEAF_SIZE = 8192  # a leaf's near field cannot be interrupted
+BLOCK_SIZE, FEWEST_FOR_BLOCKS = 256, 1000  # points, for a direct sum that has only the precision that `tol` needs
 
 
 @dataclass(frozen=True)
@@ -62,9 +64,20 @@ class Settings:
     @property
     def chosen_leaf_size(self) -> int:
         """The user's leaf size, or the best one."""
-        order = tuning.order_for(self.tol, self.law.harmonic, self.derivatives) if self.order is None else self.order
-        best = tuning.leaf_size_for(order, self.law.harmonic, self.derivatives)
-        return min(self.leaf_size or best, tuning.MAX_LEAF_SIZE)
+        return self.shared_leaf_size(1)
+
+    def shared_leaf_size(self, vectors: int) -> int:
+        """The same for some vectors of charges. They share the near field best, so their leaves are larger."""
+        harmonic, adaptive = self.law.harmonic, self.order is None
+        order = tuning.order_for(self.tol, harmonic, self.derivatives) if self.order is None else self.order
+        bits = tuning.precision_for(self.tol if adaptive else 1e-16, self.derivatives, harmonic).bits
+        pair = costs.pair_time(harmonic, bits, self.derivatives, vectors)
+        best = costs.best_leaf_size(pair, costs.box_time(harmonic, order, adaptive, vectors))
+        return min(self.leaf_size or best, MAX_LEAF_SIZE)
+
+    def block_size_for(self, count: int) -> int | None:
+        """For the direct sum of a time step: the leaf size, if it pays to sort the points and save precision."""
+        return BLOCK_SIZE if count >= FEWEST_FOR_BLOCKS and self.law.harmonic and self.periodic is None else None
 
     def leaf_size_for(self, sources: int, targets: int) -> int | None:
         """The leaf size for some numbers of points, or None if the direct sum is to be used."""
@@ -86,4 +99,4 @@ class Settings:
             return False
         if self.leaf_size is not None:
             return targets <= sampling.sample_size(0)  # the self-check would be the whole direct sum
-        return tuning.direct_is_quicker(sources, targets, self.chosen_leaf_size)
+        return costs.direct_is_quicker(sources, targets, self.chosen_leaf_size)

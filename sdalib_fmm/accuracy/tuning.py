@@ -1,4 +1,4 @@
-"""What is chosen for the user: order, leaf size and precision. The constants are fits to measurements."""
+"""What is chosen for the user: order and precision. The constants are fits to measurements."""
 
 import math
 
@@ -11,15 +11,14 @@ from sdalib_fmm.passes.sweep import SINGLE_BITS
 
 MAX_FORMULA_ORDER = 20  # a formula's tables grow with the fifth power of the order
 SLOW_ORDER = {True: 24, False: 14}  # for Coulomb's law and for a formula: higher ones take over 5 s to compile
-MAX_LEAF_SIZE = 8192  # a leaf's near field cannot be interrupted
 # The steps in which the correct bits of 1/r rise, by the width of the host's vectors. Each costs an instruction or two.
 RSQRT_BITS = {512: (14, SINGLE_BITS, 27, 41, 53), 256: (11, SINGLE_BITS, 32, 43, 53), 128: (11, SINGLE_BITS, 32, 53)}
 SINGLE_ROUNDING = 2.0**-24
-TERM_ROUNDING = 2e-6
+TERM_ROUNDING = 2e-6  # below this tolerance, the terms of degree 0 need double precision
 
 # The correct digits of the potential and of the field at some orders, for Gaussian charges of random sign.
 ORDERS = (2, 4, 8, 12, 18, 26, 36, 48)
-DIGITS = ((2.0, 3.0, 4.5, 5.95, 7.75, 9.7, 11.55, 13.4), (1.7, 2.9, 4.4, 5.8, 7.4, 9.2, 10.9, 12.7))
+DIGITS = ((2.0, 3.0, 4.5, 5.8, 7.6, 9.7, 11.55, 13.4), (1.7, 2.9, 4.4, 5.6, 7.2, 9.2, 10.9, 12.7))
 SPARE_DIGITS = 0.5
 
 
@@ -35,22 +34,12 @@ def order_for(tol: float, harmonic: bool, derivatives: int) -> int:
     return min(step * math.ceil(order / step), highest_order(harmonic))
 
 
-def leaf_size_for(order: int, harmonic: bool, derivatives: int) -> int:
-    """The leaf size that balances the near field against M2L."""
-    return round((50 + 10.5 * order) * (1, 0.65, 0.4)[derivatives] * (1 if harmonic else 0.6 + order / 20))
-
-
 def precision_for(tol: float, derivatives: int, single: bool) -> Precision:
     """What the passes need, if `single` precision is allowed or not. The j-th derivatives hold r^-(2j + 1)."""
-    # Each degree of an expansion adds less than half of what the one before does.
+    # Each degree of an expansion adds about a third of what the one before does.
     double_order = max(math.ceil(math.log(TERM_ROUNDING / tol, 2.9)), -1) if single else MAX_ORDER
     for bits in RSQRT_BITS[host().vector_bits]:
-        error = 2 * SINGLE_ROUNDING if bits == SINGLE_BITS else 2.0**-bits  # the first is typical, the second a bound
-        if (single or bits > SINGLE_BITS) and (2 * derivatives + 1) * error < tol / 2:
+        typical, bound = (2 + 1.2 * derivatives**2) * SINGLE_ROUNDING, (2 * derivatives + 1) * 2.0**-bits
+        if (single or bits > SINGLE_BITS) and (typical if bits == SINGLE_BITS else bound) < tol / 2:
             return Precision(bits, (derivatives + 1) * SINGLE_ROUNDING / tol, tol, double_order)
     return Precision(double_order=double_order)
-
-
-def direct_is_quicker(sources: int, targets: int, leaf_size: int) -> bool:
-    """Whether all the pairs cost less than a tree, which costs about 12 leaves of pairs per point and a start."""
-    return sources * targets <= 12 * leaf_size * (sources + targets) + 4e6

@@ -9,7 +9,7 @@ from sdalib.plugin import Type, f64, host, i64
 from sdalib_fmm.operators.basis import Basis, shared_basis
 from sdalib_fmm.operators.functions import FUNCTIONS, radial_factors
 from sdalib_fmm.operators.laws import Shape
-from sdalib_fmm.operators.rotation import MAX_OWN_LOOPS, MAX_UNROLLED, looped_rotation, swap_table, unrolled_rotation
+from sdalib_fmm.operators.rotation import rotation, swap_table
 from sdalib_fmm.runtime.lanes import lane_type
 from sdalib_fmm.runtime.libraries import Layout
 
@@ -76,7 +76,7 @@ class Operators:
         if (number, order) not in self._rotations:
             rows = []
             for n in range(order + 1):
-                library = unrolled_rotation(n, number) if n <= MAX_UNROLLED else looped_rotation(n if n <= MAX_OWN_LOOPS and number != f64 else None, number)
+                library = rotation(n, number)
                 rows.append([library.forward.address, library.backward.address, n, swap_table(n, number).ctypes.data])
                 self._libraries.append(library)
             self._rotations[number, order] = np.array(rows)[self.basis.n[: self.blocks_to[order]]]

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from sdalib.plugin import Kernel, Module, Pointer, Type, Value, i64
+from sdalib.plugin import Kernel, Library, Module, Pointer, Type, Value, f32, i64
 from sdalib_fmm.operators.basis import MAX_ORDER
 from sdalib_fmm.operators.harmonics import real_slot, swap_matrix
 from sdalib_fmm.runtime.lanes import MAX_LANES, each_place, each_tile, lane_type
@@ -184,12 +184,17 @@ def looped_rotation(degree: int | None, number: Type) -> Module:
         a.values[-1] = a.values[0]
 
         def finish(m: Value, re: Value, im: Value) -> None:
-            for slot, part in zip(
-                [_real_slot(m), 2 * m], _turned(re, im, a.angles, m, COS_ALPHA, -1), strict=True
-            ):
+            for slot, part in zip([_real_slot(m), 2 * m], _turned(re, im, a.angles, m, COS_ALPHA, -1), strict=True):
                 a.sums[slot] += scale * part
 
         _swap(n, a.values, n, a.limit, tilt)
         _swap(n, tilted, n, n, finish)
 
     return _module(number, forward, backward, effort=0 if degree else 2)
+
+
+def rotation(n: int, number: Type) -> Library:
+    """The functions `forward` and `backward` for a degree."""
+    if n <= MAX_UNROLLED:
+        return unrolled_rotation(n, number)
+    return looped_rotation(n if n <= MAX_OWN_LOOPS and number == f32 else None, number)

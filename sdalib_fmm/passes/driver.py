@@ -47,9 +47,9 @@ class Job:
     def direct(self, points: np.ndarray, precision: Precision) -> np.ndarray:
         """The sum over this process's sources, at padded columns of points."""
         results = self.zeros(points)
-        self._near(
-            AllPairs(points, self.problem.sources.columns, self.workers.threads), self.weights, results, precision
-        )
+        self._near(AllPairs(points, self.problem.sources, self.workers.threads), self.weights, results, precision)
+        if points is self.problem.targets.columns:
+            self._spread_piles(results)
         return results
 
     def multipole_method(
@@ -82,10 +82,13 @@ class Job:
             del multipoles, sources, their_multipoles
             far.downward(problem.targets, locals_, columns)
         self._add_background(results)
-        heads, others = problem.targets.piled
         for each in [results] if tails is None else [results, tails]:
-            each[..., others] = each[..., heads]
+            self._spread_piles(each)
         return results
+
+    def _spread_piles(self, results: np.ndarray) -> None:
+        heads, others = self.problem.targets.piled
+        results[..., others] = results[..., heads]
 
     def _visitors(self, weights: np.ndarray, multipoles: np.ndarray) -> Iterator[tuple[Any, np.ndarray, np.ndarray]]:
         """`Problem.visitors` for several vectors."""

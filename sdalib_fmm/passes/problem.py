@@ -37,23 +37,19 @@ class Problem:
         workers: Workers,
         space: Space = OPEN,
         softening: np.ndarray | None = None,
+        all_pairs: bool = False,
     ) -> None:
-        """Build the trees and their lists. Without a `leaf_size` there are no lists, for the direct sum.
+        """Build the trees and their lists. For the direct sum there are no lists: with `all_pairs`, or no `leaf_size`.
 
         `softening` is one length, or one for each position.
         """
-        self.law, self.count, self.leaf_size, self.space, self.softening = (
-            law,
-            len(positions),
-            leaf_size,
-            space,
-            softening,
-        )
+        self.law, self.count, self.leaf_size = law, len(positions), leaf_size
+        self.space, self.softening = space, softening
         point_sets = self._placed(positions, targets, workers)
         self.frame = space.frame or Frame.around(*(bounds(each, workers) for each in point_sets))
         trees = [self._tree(points, workers) for points in point_sets]
         self._adopt(trees[0], trees[-1])
-        self.lists = None if leaf_size is None else space.lists(self.targets, self.sources, workers)
+        self.lists = None if all_pairs or leaf_size is None else space.lists(self.targets, self.sources, workers)
         self._crowding = _crowding(self.sources), _crowding(self.targets)
 
     def _placed(self, positions: np.ndarray, targets: np.ndarray | None, workers: Workers) -> list[np.ndarray]:
@@ -77,6 +73,16 @@ class Problem:
             self.twins = all(self.gather(np.array_equal(targets.columns[:3], sources.columns[:3])))
             self.targets = with_lengths(targets, own if self.twins else 0.0)
 
+    def coarsened(self, leaf_size: int, workers: Workers) -> "Problem":
+        """With larger leaves, if the space allows them."""
+        if self.lists is None or self.space is not OPEN or leaf_size < DRIFT * (self.leaf_size or 0):
+            return self
+        problem = copy.copy(self)
+        problem.sources = self.sources.pruned(leaf_size)
+        problem.targets = problem.sources if self.targets is self.sources else self.targets.pruned(leaf_size)
+        problem.leaf_size, problem.lists = leaf_size, self.space.lists(problem.targets, problem.sources, workers)
+        return problem
+
     # A problem that is spread over processes overrides all the methods below.
 
     def moved(
@@ -84,7 +90,7 @@ class Problem:
     ) -> "Problem | None":
         """With the same boxes and lists, if they still suit the points. Without `targets`, any that it has stay."""
         apart = self.targets is not self.sources
-        if self.lists is None or (targets is not None and not apart):
+        if self.leaf_size is None or (targets is not None and not apart):
             return None
         trees, point_sets = [], [*self._placed(positions, targets, workers), None][:2]
         for tree, points, before in zip((self.sources, self.targets), point_sets, self._crowding, strict=True):
@@ -97,7 +103,8 @@ class Problem:
         problem: Any = copy.copy(self)
         problem.count, problem.softening, problem.lists = len(positions), softening, copy.copy(self.lists)
         problem._adopt(trees[0], trees[apart])
-        problem.lists.sources, problem.lists.targets = problem.sources, problem.targets
+        if problem.lists is not None:
+            problem.lists.sources, problem.lists.targets = problem.sources, problem.targets
         return problem
 
     def with_targets(self, targets: np.ndarray, leaf_size: int | None, workers: Workers) -> "Problem | None":

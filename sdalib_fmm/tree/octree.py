@@ -68,6 +68,19 @@ class Tree:
             children=np.append(np.ones_like(above), self.children),
         )
 
+    def pruned(self, leaf_size: int) -> "Tree":
+        """The same points, with no box split that holds at most `leaf_size` of them."""
+        split = self.count > leaf_size
+        kept = np.append(True, split[self.parent[1:]])
+        children, fields = (self.children * split)[kept], ("center", "first", "count", "octant")
+        return replace(
+            self,
+            **{name: getattr(self, name)[kept] for name in fields},
+            parent=np.append(-1, (np.cumsum(kept) - 1)[self.parent[kept][1:]]),
+            first_child=1 + np.cumsum(children) - children,
+            children=children,
+        )
+
     def leaves_at(self, places: np.ndarray) -> np.ndarray:
         """The leaf that holds each place along the sorted points."""
         return self.leaves[np.searchsorted(self.first[self.leaves], places, "right") - 1]
