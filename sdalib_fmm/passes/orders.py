@@ -60,11 +60,11 @@ def error_tables(basis: Basis, coupling: np.ndarray) -> np.ndarray:
 def error_weights(tables: np.ndarray, scale: float, half: float, sensitivities: np.ndarray) -> np.ndarray:
     """[vector, a, q + 1, class]: the `error_tables` of a level whose matrices are `scale` times theirs, added up.
 
-    The vectors share their orders, which answer to the mean of their errors.
+    The vectors share their orders, which then suit each less well: the mean of their errors counts √vectors times.
     """
     vectors, quantities = sensitivities.shape
     with np.errstate(over="ignore", invalid="ignore"):
-        factors = sensitivities * (scale / half ** np.arange(quantities)) ** 2 / vectors
+        factors = sensitivities * (scale / half ** np.arange(quantities)) ** 2 / vectors**0.5
         return np.fmin(factors @ tables[:quantities].reshape(quantities, -1), 1e200)
 
 

@@ -7,7 +7,8 @@ they are then summed one by one, from the original numbers.
 
 import functools
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,6 +21,7 @@ from sdalib_fmm.runtime.libraries import RECORD, Layout
 
 SINGLE_BITS = 21  # the most that single precision is asked for
 BUFFER_BYTES = 24_000  # fits the first-level cache
+RUN = 16  # terms of a potential that are added up in single precision, before their sum joins the others
 SPARE = 16  # numbers after each column of the buffer
 # What the near field needs of a tree.
 POINTS = Layout(
@@ -89,14 +91,19 @@ class Variant:
         return self.softened or self.vectors > 1 or self.results > 1 or (self.shape.harmonic and self.bits > 14)
 
     @property
+    def in_runs(self) -> bool:
+        """Whether potentials are summed in runs. They have many like terms, and one long sum would triple the error."""
+        return self.number == f32 and self.bits == SINGLE_BITS
+
+    @property
     def first_reaction(self) -> int:
         """The buffer's columns are x, y, z, the weights, h if softened, the reactions if mutual, seeds if staged."""
         return 3 + self.vectors * self.weights + self.softened
 
     @property
     def first_radial(self) -> int:
-        """The column after the reactions."""
-        return self.first_reaction + self.mutual * self.vectors * self.results
+        """The column after the reactions, which end with the potentials of earlier runs if `in_runs`."""
+        return self.first_reaction + self.mutual * self.vectors * (self.results + self.in_runs)
 
     @property
     def columns(self) -> int:
@@ -249,6 +256,21 @@ class Sweep:
             self._meet()
             if close is not None:
                 self._meet_close(close)
+            if variant.in_runs and variant.mutual:
+                done = i + variant.together
+                with kernel.when((((done - a.first) & (RUN - 1)) == 0) | (done >= a.last)):
+                    self._end_run(done >= a.last)
+
+    def _end_run(self, last: Value) -> None:
+        """Add the potentials among the reactions to those of earlier runs. After the last run, all are back in place."""
+        variant = self.variant
+        with self.kernel.loop(0, variant.vectors) as vector:
+            own = (variant.first_reaction + vector * variant.results) * variant.row
+            earlier = (variant.first_radial - variant.vectors + vector) * variant.row
+            with each_place(self.a.buffer, self.a.filled, self.lanes) as slots:
+                total = slots.load(own, self.lanes) + slots.load(earlier, self.lanes)
+                slots.store(own, self.kernel.value(0.0, self.vector))
+                slots.store(last.select(own, earlier), total)
 
     def _column(self, index: Value | int) -> Pointer:
         return self.a.buffer + index * self.variant.row
@@ -328,7 +350,7 @@ class Sweep:
             theirs = [(3 + vector * variant.weights + w) * row for w in range(variant.weights)]
             first_reaction = variant.first_reaction + vector * variant.results
             places = [(first_reaction + c) * row for c in range(variant.results * variant.mutual)]
-            with each_place(a.buffer, a.filled, lanes) as slots:
+            with self._each_in_runs([each[0] for each in sums]) as slots:
                 gaps = _gaps(variant, slots, self.positions)
                 loaded = [[slots.load(place, lanes) for place in each] for each in stored]
                 squares = self._squares(slots)
@@ -341,6 +363,24 @@ class Sweep:
                 for place, reaction in zip(places, reactions, strict=True):
                     slots.store(place, reaction)
             self._add_sums(sums, a.results + vector * variant.results * targets.stride)
+
+    @contextmanager
+    def _each_in_runs(self, potentials: list[Variable]) -> Iterator[Pointer]:
+        """Loop over the vectors of the buffer, in a block that adds to the `potentials`."""
+        kernel, a, lanes = self.kernel, self.a, self.lanes
+        if not self.variant.in_runs:
+            with each_place(a.buffer, a.filled, lanes) as slots:
+                yield slots
+            return
+        earlier = [kernel.variable(0.0, self.vector) for _ in potentials]
+        with kernel.loop(0, a.filled, RUN * lanes) as first:
+            with each_place(a.buffer + first, (a.filled - first).min(RUN * lanes), lanes) as slots:
+                yield slots
+            for total, potential in zip(earlier, potentials, strict=True):
+                total += potential
+                potential.set(0.0)
+        for total, potential in zip(earlier, potentials, strict=True):
+            potential.set(total)
 
     def _add_sums(self, sums: list[list[Variable]], results: Pointer) -> None:
         places = list(itertools.product(range(len(sums)), range(self.variant.results)))
