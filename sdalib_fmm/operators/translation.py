@@ -25,7 +25,7 @@ def workspace(operators: Operators) -> np.ndarray:
 
 def cost(operators: Operators, order: int) -> float:
     """Rough nanoseconds for one call of `translate`."""
-    return float(operators.block_start[operators.blocks_to[order]]) * (order + 4)
+    return float(operators.block_start[operators.blocks_to[order]]) * (order + 4) + 500
 
 
 def _part(workspace: Pointer, stride: Value, number: Type, index: int) -> Pointer:

@@ -54,6 +54,8 @@ class Horizontal:
         targets, sources, order, vectors = lists.targets, lists.sources, self.basis.order, len(multipoles)
         reach, orders = self._audience(lists), np.full((sources.boxes, CLASSES), order, np.int8)
         orders[:, -1] = -1
+        singles = aligned(sources.boxes + 1, vectors * self.basis.stride // 2, allocate=np.empty).view(np.float32)
+        singles[-1] = 0
         for level in range(FIRST_FAR_LEVEL, min(len(targets.levels), len(sources.levels))):
             boxes = slice(*sources.levels[level])
             half = float(sources.center[boxes.start, 3])
@@ -61,22 +63,20 @@ class Horizontal:
                 continue
             tables, double_order = self._level_tables(half), order
             scale = 1 / half if self.law.harmonic else 1.0
-            # Only this level's rows are written, and so get memory.
-            singles = aligned(sources.boxes + 1, vectors * self.basis.stride // 2, allocate=np.empty).view(np.float32)
-            singles[-1] = 0
             if sensitivities is not None:
                 errors = error_weights(tables.errors, scale, half, sensitivities)
                 given = self.operators.record, multipoles, multipoles[0].size, reach, errors, orders, singles
                 choose, cost = partial(order_choice(vectors).choose, *given), 3.0 * vectors * self.basis.size
                 double_order = max(self.workers.each(choose, boxes.start, boxes.stop, cost))
             # The terms up to `double_order` go in double precision, and the others in single precision.
-            chosen, run = orders[boxes].copy(), partial(self._pass, lists, level, orders, scale * tables.factor)
+            run = partial(self._pass, lists, level, orders, scale * tables.factor)
+            higher = orders[boxes].copy()
             if double_order >= 0:
-                orders[boxes] = np.minimum(chosen, double_order)
+                orders[boxes] = np.minimum(higher, double_order)
                 for vector in range(vectors):
                     run(double_order, multipoles[vector], tables.matrices, locals_[vector : vector + 1])
-            if chosen.max() > double_order:
-                orders[boxes] = np.where(chosen > double_order, chosen, -1)
+                orders[boxes] = higher | -(higher <= double_order).view(np.int8)  # -1 for the pairs that are done
+            if higher.max() > double_order:
                 run(order, singles, (tables.matrices * (self.basis.entry_degree > double_order)).astype("f4"), locals_)
 
     _audience = staticmethod(audience)

@@ -16,7 +16,8 @@ from sdalib_fmm.operators.compiled import OPERATORS
 from sdalib_fmm.passes.m2l import CLASSES
 from sdalib_fmm.runtime.lanes import lane_type
 from sdalib_fmm.runtime.libraries import RECORD, native
-from sdalib_fmm.tree.lists import Lists
+from sdalib_fmm.tree.lists import LISTS, Lists, each_neighbour
+from sdalib_fmm.tree.octree import TREE
 
 # A pair at order q may add ALLOWANCE (q + 2)² DECAY^q / boxes to the squared error, in units of the squared tolerance.
 # The square is what one more order would cost. DECAY makes up for the corners of boxes, which the estimate
@@ -70,14 +71,22 @@ def error_weights(tables: np.ndarray, scale: float, half: float, sensitivities: 
 
 def audience(lists: Lists) -> np.ndarray:
     """For each source box, the mean number of targets in the boxes that its M2L may reach."""
-    targets, sources = lists.targets, lists.sources
-    parents = np.flatnonzero(targets.children)
-    slot, column = np.nonzero(lists.neighbours >= 0)
-    points, boxes = (
-        np.bincount(lists.neighbours[slot, column], amount[parents[slot]], sources.boxes)
-        for amount in (targets.count, targets.children)
-    )
-    return (points / np.maximum(boxes, 1))[sources.parent]
+    sums = np.zeros((lists.sources.boxes, 2))
+    audiences().add(lists.targets.record, lists.record, lists.targets.boxes, sums)
+    return (sums[:, 0] / np.maximum(sums[:, 1], 1))[lists.sources.parent]
+
+
+@native
+def audiences() -> Module:
+    """`add` adds the points and the children of each target box to the two `sums` of each of its neighbours."""
+    module = Module()
+    with module.function("add", targets=RECORD, lists=RECORD, boxes=i64, sums=f64.pointer) as kernel:
+        a = kernel.arguments
+        targets, sums = TREE.read(a.targets), a.sums.cast(f64.vector(2))
+        with kernel.loop(0, a.boxes) as box, kernel.when(targets.children[box] > 0):
+            own = kernel.vector([targets.count[box], targets.children[box]]).to(f64)
+            each_neighbour(LISTS.read(a.lists), box, lambda other: sums.__setitem__(other, sums[other] + own))
+    return module
 
 
 @native

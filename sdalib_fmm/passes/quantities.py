@@ -44,15 +44,15 @@ def sorted_weights(
 
 def quantity(problem: Problem, results: np.ndarray, sizes: list[float], j: int, workers: Workers) -> np.ndarray:
     """The j-th derivatives, [vector, target, ...]."""
-    (name, shape, picks, sign), tree, tables = QUANTITIES[j], problem.targets, []
-    for columns, factor in zip(results, sizes, strict=True):
+    (name, shape, picks, sign), tree, finite = QUANTITIES[j], problem.targets, True
+    values = np.empty((len(results), len(tree.rows), *shape))
+    for table, columns, factor in zip(values, results, sizes, strict=True):
         for _ in range(j + problem.law.harmonic):  # 1/r was computed in the frame's unit too
             factor /= problem.frame.unit
-        table = np.empty((len(tree.rows), *shape))
-        unsort_into(table, tree, columns, picks, sign * factor, workers)
-        tables.append(problem.outward(table, tree))
-    values = tables[0][None] if len(tables) == 1 else np.array(tables)
-    if not np.isfinite(values).all():
+        finite &= unsort_into(table, tree, columns, picks, sign * factor, workers)
+    if type(problem) is not Problem:  # the rows may belong to other processes
+        values, finite = np.array([problem.outward(table, tree) for table in values]), False
+    if not (finite or np.isfinite(values).all()):
         cause = (
             "it overflows"
             if problem.law.harmonic

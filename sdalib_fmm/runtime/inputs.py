@@ -30,7 +30,9 @@ def real_array(name: str, given: Any) -> np.ndarray:
 
 
 def _finite(name: str, array: np.ndarray, row_axis: int) -> np.ndarray:
-    if not np.isfinite(array).all():
+    with np.errstate(all="ignore"):
+        surely = np.isfinite(np.einsum("i->", array.ravel()))  # one pass, and no array of flags
+    if not (surely or np.isfinite(array).all()):
         place = tuple(np.argwhere(~np.isfinite(array))[0])
         vector = f" of vector {place[0]}" if row_axis else ""
         raise SdaValueError(

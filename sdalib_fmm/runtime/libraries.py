@@ -33,14 +33,15 @@ class Layout:
 
     def __init__(self, **fields: Type) -> None:
         self.fields = fields
+        self._dtypes = {name: kind.target and np.dtype(kind.target.dtype) for name, kind in fields.items()}
 
     def pack(self, owner: object) -> np.ndarray:
         """The record of the attributes of `owner`, which must keep its arrays alive and in place."""
         words = []
-        for name, kind in self.fields.items():
+        for name, dtype in self._dtypes.items():
             value = getattr(owner, name)
-            if kind.target:
-                assert value.dtype == kind.target.dtype and value.flags.c_contiguous, name
+            if dtype is not None:
+                assert value.dtype == dtype and value.flags.c_contiguous, name
                 value = value.ctypes.data
             words.append(value)
         return np.array(words, np.int64)

@@ -51,7 +51,8 @@ class _Points:
         """For some boxes of one level: the number of points in each octant, and whether they all coincide."""
         counts, coincide = np.zeros((len(first), 8), np.int64), np.zeros(len(first), np.int64)
         places = self.format.row_bits, self.format.shift(level)
-        self.code.split(*self._given, *places, first, count, counts, coincide, 0, len(first))
+        split = partial(self.code.split, *self._given, *places, first, count, counts, coincide)
+        self.workers.each(split, 0, len(first), 1000.0)
         return counts, coincide > 0
 
     def sorted(self) -> tuple[np.ndarray, np.ndarray]:
@@ -84,7 +85,8 @@ def build_tree(
     done = 0
     while len(center):
         forced = encloses(center, cells) & (count > 0)
-        chosen = np.flatnonzero(forced | (count > leaf_size) & _divisible(center, narrowest / frame.unit))
+        chosen = np.flatnonzero(forced | (count > leaf_size))
+        chosen = chosen[forced[chosen] | _divisible(center[chosen], float(center[0, 3]), narrowest / frame.unit)]
         if len(levels) % points.format.levels == 0:
             for box in chosen:
                 points.sort_within(center[box], int(first[box]), int(count[box]))
@@ -98,9 +100,9 @@ def build_tree(
 
         rank, octant = np.nonzero(counts)
         parent, done = done + chosen[rank], done + len(center)
-        center = center[chosen[rank]]
+        center = center.take(chosen[rank], axis=0)
         center[:, 3] /= 2
-        center[:, :3] += OCTANT_SIGNS[octant] * center[:, 3:]
+        center[:, :3] += OCTANT_SIGNS.take(octant, axis=0) * center[:, 3:]
         count = counts[rank, octant]
         first = first[chosen[rank]] + np.cumsum(counts, axis=1)[rank, octant] - count
 
@@ -130,9 +132,8 @@ def refilled(tree: Tree, positions: np.ndarray, frame: Frame, workers: Workers) 
     return new
 
 
-def _divisible(center: np.ndarray, narrowest: float) -> np.ndarray:
+def _divisible(center: np.ndarray, half: float, narrowest: float) -> np.ndarray:
     """Whether the children of each box would be wide enough, and their centres exact."""
-    half = float(center[0, 3])
     numerator, denominator = half.as_integer_ratio()
     lowest_bit = (numerator & -numerator) / denominator
     return (np.abs(center) < lowest_bit * 2.0**51).all(axis=1) & (half > max(SMALLEST_HALF, narrowest))

@@ -93,6 +93,8 @@ def concatenated_ranges(first: np.ndarray, count: np.ndarray) -> np.ndarray:
 
 def encloses(boxes: np.ndarray, cells: np.ndarray) -> np.ndarray:
     """Whether each box is an ancestor of any of the cells. Both are given as `Tree.center`."""
+    if not len(cells):
+        return np.zeros(len(boxes), bool)
     found, low, high = np.zeros(len(boxes), bool), boxes[:, :3] - boxes[:, 3:], boxes[:, :3] + boxes[:, 3:]
     for cell in cells:
         found |= (boxes[:, 3] > cell[3]) & ((low < cell[:3]) & (cell[:3] < high)).all(axis=1)

@@ -61,6 +61,16 @@ def salt_crystal(side):
     return sites * 0.37, (-1.0) ** sites.sum(axis=1)
 
 
+# Those that single precision could get wrong.
+SPOTS = cloud(700)[0]
+GEOMETRIES = {
+    "gaussian": SPOTS,
+    "close pairs": np.concatenate([SPOTS[:350], SPOTS[:350] + SPOTS[350:] * np.logspace(-14, -1, 350)[:, None]]),
+    "offset": SPOTS + 1e9,
+    "cluster and outlier": np.concatenate([SPOTS[1:] * 1e-20, [[1e9, 0, 0]]]),
+    "line": SPOTS * [0, 1, 0],
+    "repeated points": np.round(SPOTS * 2),
+}
 STRONG_SOURCES = ("one charge", "a few strong charges", "a strong dipole", "a strong pair")
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from fmm.direct_sums import cloud, errors, salt_crystal
+from fmm.direct_sums import GEOMETRIES, cloud, direct_sums, errors, salt_crystal
 
 import sdalib as sda
 import sdalib_fmm as fmm
@@ -81,3 +81,28 @@ def test_new_targets_keep_the_tree_of_the_sources(scale, shift, keeps, count):
         assert (solver._with_targets(targets, workers).sources.rows is solver._problem.sources.rows) == keeps
     result = solver.evaluate(charges, targets=targets, field=True)
     assert max(errors(result, fmm.direct(positions, charges, targets=targets, field=True))) < 1e-6
+
+
+@pytest.mark.parametrize("geometry", GEOMETRIES)
+def test_a_small_system_sums_all_its_pairs_to_the_tolerance(geometry):
+    positions, charges = np.concatenate([GEOMETRIES[geometry], GEOMETRIES[geometry][:400] * 1.01]), cloud(1100)[1]
+    solver = fmm.Solver(positions, field=True)
+    assert solver.evaluate(charges).error_estimate == 0
+    for step in (1, 1 + 1e-7):
+        solver.move(step * positions)
+        result = solver.evaluate(charges)
+        error = max(errors(result, fmm.direct(step * positions, charges, field=True)))
+        assert result.order is None and error < 5e-7 and 0 < result.error_estimate < 5e-7
+    targets = positions[:50] + 0.1
+    assert (
+        max(errors(solver.evaluate(charges, targets=targets), direct_sums(step * positions, charges, targets))) < 1e-6
+    )
+
+
+def test_a_small_system_notices_when_single_precision_is_too_little():
+    positions = np.concatenate([cloud(600)[0]] * 2)  # pairs at one place, whose charges nearly cancel
+    charges = np.concatenate([1e4 + cloud(600)[1], np.full(600, -1e4)])
+    solver = fmm.Solver(positions, field=True)
+    for _ in range(3):
+        solver.move(positions)
+        assert error_of(solver, positions, charges) < 1e-6

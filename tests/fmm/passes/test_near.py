@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from fmm.direct_sums import cloud, direct_sums, errors
+from fmm.direct_sums import GEOMETRIES, cloud, direct_sums, errors
 
 import sdalib_fmm as fmm
 from sdalib_fmm.accuracy.tuning import precision_for
@@ -11,16 +11,6 @@ from sdalib_fmm.passes.driver import Job
 from sdalib_fmm.passes.problem import Problem
 from sdalib_fmm.passes.quantities import quantity, sorted_weights
 from sdalib_fmm.runtime.workers import Workers
-
-SPOTS = cloud(700)[0]
-GEOMETRIES = {
-    "gaussian": SPOTS,
-    "close pairs": np.concatenate([SPOTS[:350], SPOTS[:350] + SPOTS[350:] * np.logspace(-14, -1, 350)[:, None]]),
-    "offset": SPOTS + 1e9,
-    "cluster and outlier": np.concatenate([SPOTS[1:] * 1e-20, [[1e9, 0, 0]]]),
-    "line": SPOTS * [0, 1, 0],
-    "repeated points": np.round(SPOTS * 2),
-}
 
 
 @pytest.mark.parametrize("target", ["native", "avx2"])
