@@ -17,6 +17,7 @@ from sdalib_fmm.runtime.workers import Workers
 from sdalib_fmm.tree.all_pairs import AllPairs
 
 MAX_SHARING = 8  # vectors of charges that share one sweep of the near field
+SHARING_BYTES = 50  # for each point and vector of charges: what the expansions of vectors that share them may take
 MAX_SINGLE_LEVELS = 24  # in a deeper tree, dipoles in the unit of a leaf could overflow single precision
 
 
@@ -29,11 +30,11 @@ class Precision(NamedTuple):
     double_order: int = MAX_ORDER  # higher terms of P2M and L2P may be in single precision
 
 
-def _groups(vectors: int) -> Iterator[slice]:
+def _groups(vectors: int, most: float) -> Iterator[slice]:
     """The vectors of charges that share the far field: four, two or one at a time."""
     first = 0
     for size in (4, 2, 1):
-        while first + size <= vectors:
+        while first + size <= vectors and size <= max(most, 1):
             yield slice(first, first := first + size)
 
 
@@ -66,11 +67,14 @@ class Job:
         results = self.zeros(problem.targets.columns)
         with phase("near field"):
             self._pairs(lists, self.weights, results, precision)
-        for group in _groups(len(results)):
+        needed = 10 * (problem.sources.boxes + problem.targets.boxes) * far.operators.stride  # bytes for one vector
+        room = max(SHARING_BYTES * len(results) * (problem.sources.stride + problem.targets.stride) / 2, 1e8)
+        for group in _groups(len(results), min(problem.gather(room / needed))):
             weights, columns = self.weights[group], results[group]
             sensitivity = None if sensitivities is None else sensitivities[group]
             multipoles = far.upward(problem.sources, weights)
             sources = [(lists, weights, multipoles), *self._visitors(weights, multipoles)]
+            tops = [] if tails is None else [(*each[:2], far.highest_terms(each[2])) for each in sources]
             locals_ = far.zeros(problem.targets, len(weights))
             for their_lists, their_weights, their_multipoles in sources:
                 if their_lists is not lists:
@@ -78,8 +82,8 @@ class Job:
                         self._pairs(their_lists, their_weights, columns, precision)
                 far.horizontal(their_lists, their_weights, their_multipoles, locals_, columns, sensitivity)
             if tails is not None:
-                far.add_tails(problem.targets, sources, locals_, tails[group], sensitivity)
-            del multipoles, sources, their_multipoles
+                far.add_tails(problem.targets, tops, locals_, tails[group], sensitivity)
+            del multipoles, sources, tops, their_multipoles
             far.downward(problem.targets, locals_, columns)
         self._add_background(results)
         for each in [results] if tails is None else [results, tails]:

@@ -11,6 +11,7 @@ from sdalib_fmm.operators.laws import Law
 from sdalib_fmm.passes import particles
 from sdalib_fmm.passes.horizontal import Horizontal
 from sdalib_fmm.passes.vertical import vertical_passes
+from sdalib_fmm.runtime.lanes import aligned
 from sdalib_fmm.runtime.progress import phase
 from sdalib_fmm.runtime.workers import Range, Workers
 from sdalib_fmm.tree.lists import FIRST_FAR_LEVEL, Lists
@@ -52,10 +53,10 @@ class FarField:
         results: np.ndarray,
         sensitivities: np.ndarray | None,
     ) -> None:
-        """M2L and P2L, which add to `locals_`, and M2P, which adds to `results`."""
+        """M2L and P2L, which add to `locals_`, and M2P, which adds to `results`. M2L may use up the `multipoles`."""
+        self.between_levels(lists, weights, multipoles, locals_, results)
         with phase("m2l"):
             self._m2l.run(lists, multipoles, locals_, sensitivities)
-        self.between_levels(lists, weights, multipoles, locals_, results)
 
     def between_levels(
         self, lists: Any, weights: np.ndarray, multipoles: np.ndarray, locals_: np.ndarray, results: np.ndarray
@@ -76,6 +77,13 @@ class FarField:
             self.between_generations("l2l", tree, locals_, tree.levels[FIRST_FAR_LEVEL:-1])
             self.with_particles("l2p", (tree.record, None, None), locals_, results, tree.leaves, tree.count)
 
+    def highest_terms(self, expansions: np.ndarray) -> np.ndarray:
+        """A copy with only the two highest degrees."""
+        basis, highest = self.operators.basis, aligned(*expansions.shape)
+        first = basis.block_start[np.searchsorted(basis.degree, basis.order - 1)]
+        highest[..., first:] = expansions[..., first:]
+        return highest
+
     def add_tails(
         self,
         targets: Tree,
@@ -84,15 +92,12 @@ class FarField:
         tails: np.ndarray,
         sensitivities: np.ndarray | None,
     ) -> None:
-        """Add to `tails` what the two highest degrees of the multipoles and of `locals_` give at each target.
+        """Add to `tails` what the `highest_terms` of the multipoles, in `sources`, and of `locals_` give.
 
-        The terms that were dropped are large where these are. The multipoles of `sources` are overwritten.
+        The terms that were dropped are large where these are.
         """
-        basis = self.operators.basis
-        lower, highest = basis.block_start[np.searchsorted(basis.degree, basis.order - 1)], locals_.copy()
-        highest[..., :lower] = 0
+        highest = self.highest_terms(locals_)
         for lists, weights, multipoles in sources:
-            multipoles[..., :lower] = 0
             self.horizontal(lists, 0 * weights, multipoles, highest, tails, sensitivities)
         self.downward(targets, highest, tails)
 

@@ -47,15 +47,15 @@ class Horizontal:
         self._tables: dict[float, _Tables] = {}
 
     def run(self, lists: Lists, multipoles: np.ndarray, locals_: np.ndarray, sensitivities: np.ndarray | None) -> None:
-        """Add to `locals_`. Without `sensitivities`, all pairs get the full order.
+        """Add to `locals_`. Without `sensitivities` all pairs get the full order; with them `multipoles` are used up.
 
         sensitivities[vector, j] weighs the squared error of the j-th derivatives at one target.
         """
         targets, sources, order, vectors = lists.targets, lists.sources, self.basis.order, len(multipoles)
         reach, orders = self._audience(lists), np.full((sources.boxes, CLASSES), order, np.int8)
         orders[:, -1] = -1
-        singles = aligned(sources.boxes + 1, vectors * self.basis.stride // 2, allocate=np.empty).view(np.float32)
-        singles[-1] = 0
+        # One vector is narrowed in place, which saves a fifth of the memory of all the expansions.
+        singles = (multipoles[0] if vectors == 1 else aligned(sources.boxes + 1, multipoles[:, 0].size // 2)).view("f4")
         for level in range(FIRST_FAR_LEVEL, min(len(targets.levels), len(sources.levels))):
             boxes = slice(*sources.levels[level])
             half = float(sources.center[boxes.start, 3])
@@ -65,7 +65,7 @@ class Horizontal:
             scale = 1 / half if self.law.harmonic else 1.0
             if sensitivities is not None:
                 errors = error_weights(tables.errors, scale, half, sensitivities)
-                given = self.operators.record, multipoles, multipoles[0].size, reach, errors, orders, singles
+                given = self.operators.record, multipoles, multipoles[0].size, reach, errors, orders
                 choose, cost = partial(order_choice(vectors).choose, *given), 3.0 * vectors * self.basis.size
                 double_order = max(self.workers.each(choose, boxes.start, boxes.stop, cost))
             # The terms up to `double_order` go in double precision, and the others in single precision.
@@ -77,6 +77,10 @@ class Horizontal:
                     run(double_order, multipoles[vector], tables.matrices, locals_[vector : vector + 1])
                 orders[boxes] = higher | -(higher <= double_order).view(np.int8)  # -1 for the pairs that are done
             if higher.max() > double_order:
+                rows = multipoles, multipoles[0].size, self.basis.stride, singles, singles.shape[1]
+                self.workers.each(
+                    partial(order_choice(vectors).narrow, *rows), *sources.levels[level], singles.shape[1]
+                )
                 run(order, singles, (tables.matrices * (self.basis.entry_degree > double_order)).astype("f4"), locals_)
 
     _audience = staticmethod(audience)
@@ -118,6 +122,7 @@ class Horizontal:
             class_step=0 if self.law.harmonic else matrices.shape[1],
             factor=factor,
             multipoles=multipoles,
+            box_step=multipoles.shape[1],
             locals=locals_,
             vector_step=locals_[0].size,
         )

@@ -57,7 +57,6 @@ class Batches:
         """For up to `MAX_PAIRS` pairs."""
         kernel, a, lanes = self.kernel, self.kernel.arguments, lane_type(self.number).lanes // self.vectors
         ops = OPERATORS.read(a.operators)
-        row = ops.stride * self.vectors
         sums, by_class = lane_sums(a.workspace, ops.stride, self.number), a.class_step != 0
         buckets = kernel.array(i64, (MAX_ORDER + 2) * MAX_PAIRS)  # bucket 0 takes the pairs that are left out
         sizes, keys = kernel.array(i64, MAX_ORDER + 2), by_class.select(CLASSES, ops.order + 2)
@@ -81,7 +80,7 @@ class Batches:
 
         def run_batch(key: Value | int) -> None:
             with kernel.loop(filled, lanes) as lane:
-                rows[lane], directions[lane] = (a.multipoles + a.boxes * row).to(i64), a.angles.to(i64)
+                rows[lane], directions[lane] = (a.multipoles + a.boxes * a.box_step).to(i64), a.angles.to(i64)
             matrices = a.matrices + (key - 1) * a.class_step
             kernel.call(self.translate, *(getattr(a, name) for name in SHARED), rows, directions, matrices, batch_order)
             top_order.set(top_order.max(batch_order))
@@ -91,7 +90,7 @@ class Batches:
         with kernel.loop(keys - 1, 0, -1) as key:
             with kernel.loop(0, sizes[key]) as index:
                 source, code, _, order = unpack(buckets[key * MAX_PAIRS + index])
-                rows[filled] = (a.multipoles + source * row).to(i64)
+                rows[filled] = (a.multipoles + source * a.box_step).to(i64)
                 directions[filled] = (self.angles + code * FIRST_ANGLES).to(i64)
                 batch_order.set(batch_order.max(order))
                 filled += 1
@@ -139,7 +138,12 @@ def signature(number: Type) -> dict[str, Any]:
     """The arguments that `Batches` reads, and the trees."""
     trees = {"targets": RECORD, "sources": RECORD, "boxes": i64, "orders": i8.pointer}
     tables = {"angles": number.pointer, "matrices": number.pointer, "class_step": i64, "factor": f64}
-    return SHARED | trees | tables | {"multipoles": number.pointer, "locals": f64.pointer, "vector_step": i64}
+    return (
+        SHARED
+        | trees
+        | tables
+        | {"multipoles": number.pointer, "box_step": i64, "locals": f64.pointer, "vector_step": i64}
+    )
 
 
 @native

@@ -93,26 +93,17 @@ def audiences() -> Module:
 def order_choice(vectors: int) -> Module:
     """`choose` fills orders[box, class] for the source boxes [start, stop), which are of one level.
 
-    It gives the order up to which they need double precision, or -1, and copies their multipoles to `singles`,
-    as [box, slot, vector].
+    It gives the order up to which they need double precision, or -1. `narrow` copies their multipoles to `singles`, as
+    [box, slot, vector] with `box_step` numbers for each box. For one vector, that may be the memory of the multipoles.
     """
     module, numbers, by_class = Module(), f64.pointer, f64.vector(CLASSES)
     arrays = {"multipoles": numbers, "vector_step": i64, "audience": numbers, "weights": numbers, "orders": i8.pointer}
-    with module.function(
-        "choose", returns=i64, operators=RECORD, **arrays, singles=f32.pointer, start=i64, stop=i64
-    ) as kernel:
+    with module.function("choose", returns=i64, operators=RECORD, **arrays, start=i64, stop=i64) as kernel:
         a = kernel.arguments
         ops = OPERATORS.read(a.operators)
         blocks, sizes = ops.blocks_to[ops.order], kernel.array(f64, vectors * (MAX_ORDER + 2) ** 2 // 4)
         double_order, lanes = kernel.variable(-1), lane_type().lanes
         with kernel.loop(a.start, a.stop) as box:
-            with kernel.loop(box * ops.stride, (box + 1) * ops.stride, lanes) as slot:
-                rows = kernel.vector(
-                    [a.multipoles.load(v * a.vector_step + slot, lanes).to(f32) for v in range(vectors)]
-                )
-                a.singles.store(
-                    slot * vectors, rows.shuffle(np.arange(vectors * lanes).reshape(-1, lanes).T.ravel().tolist())
-                )
             with kernel.loop(0, vectors) as vector, kernel.loop(0, blocks) as block:
                 size, row = kernel.variable(0.0), a.multipoles + (vector * a.vector_step + box * ops.stride)
                 with kernel.loop(ops.block_start[block], ops.block_start[block + 1]) as slot:
@@ -127,4 +118,11 @@ def order_choice(vectors: int) -> Module:
                 double_order.set((error * SINGLE_ROUNDING**2 > 1).any().select(double_order.max(q), double_order))
             a.orders.store(box * CLASSES, order)
         kernel.finish(double_order)
+
+    given = {"multipoles": numbers, "vector_step": i64, "stride": i64, "singles": f32.pointer, "box_step": i64}
+    with module.function("narrow", **given, start=i64, stop=i64) as kernel:
+        a, interleaved = kernel.arguments, np.arange(vectors * lanes).reshape(-1, lanes).T.ravel().tolist()
+        with kernel.loop(a.start, a.stop) as box, kernel.loop(0, a.stride, lanes) as slot:
+            rows = [a.multipoles.load(v * a.vector_step + box * a.stride + slot, lanes) for v in range(vectors)]
+            a.singles.store(box * a.box_step + slot * vectors, kernel.vector(rows).to(f32).shuffle(interleaved))
     return module

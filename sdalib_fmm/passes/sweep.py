@@ -262,7 +262,7 @@ class Sweep:
                     self._end_run(done >= a.last)
 
     def _end_run(self, last: Value) -> None:
-        """Add the potentials among the reactions to those of earlier runs. After the last run, all are back in place."""
+        """Add the potentials among the reactions to those of earlier runs. After the last, all are back in place."""
         variant = self.variant
         with self.kernel.loop(0, variant.vectors) as vector:
             own = (variant.first_reaction + vector * variant.results) * variant.row
