@@ -4,6 +4,7 @@ python tests/benchmarks/fmm_paper.py            # about three minutes
 """
 
 import sys
+import time
 import timeit
 from pathlib import Path
 
@@ -24,7 +25,7 @@ SIDE = 16  # boxes along each edge of the full tree, for the translations
 
 def best(call, number=1):
     call()
-    return min(timeit.repeat(call, number=number, repeat=5)) / number
+    return min(timeit.repeat(call, timer=time.process_time, number=number, repeat=5)) / number
 
 
 def compiled_times(order):

@@ -1,28 +1,30 @@
 """sdalib_fmm beside other FMM codes: 1,000,000 particles, one thread, at a measured error no larger than theirs.
 
-    python tests/benchmarks/fmm_peers.py            # about twenty minutes, nearly all of it the peers'
+    python tests/benchmarks/fmm_peers.py            # about fifteen minutes, nearly all of it the peers'
     python tests/benchmarks/fmm_peers.py pyfmmlib
 
 Needs the extra `bench`. docs/fmm-performance.md describes the driver that --exafmm takes.
 """
 
 import argparse
+import itertools
 import subprocess
 import tempfile
 from collections import defaultdict
 from pathlib import Path
 
-from fmm_timing import Case, Run, main, np, save_plot, timed
+from fmm_timing import Case, Run, each_target, main, np, save_plot, timed
 
 curves = defaultdict(list)  # runs on Gaussian particles, by the peer that they are compared with
 
 
-def compare(peer, setting, case, theirs, stated_error=1.0, plotted=True):
-    tol, ours = case.run_within([min(error, stated_error) for error in theirs.errors])
-    gain = theirs.seconds / ours.seconds
-    print(f"{setting:22}{theirs}    sdalib tol={tol:.1e} {ours}    {gain:5.1f} times", flush=True)
-    if plotted:
-        curves[peer].append((theirs, ours))
+def compare(peer, setting, case, theirs, stated_error=1.0, targets=("native", "avx2")):
+    for target in each_target(targets):
+        tol, ours = case.run_within([min(error, stated_error) for error in theirs.errors])
+        gain = theirs.seconds / ours.seconds
+        print(f"{setting:22}{theirs}    {target:6} tol={tol:.1e} {ours}    {gain:5.1f} times", flush=True)
+        if target == "native":
+            curves[peer].append((theirs, ours))
 
 
 def pyfmmlib(_):
@@ -37,20 +39,18 @@ def pyfmmlib(_):
 
 
 def fmm3dpy(_):
-    """Charges uniform in ±1."""
+    """Gaussian charges uniform in ±1."""
     import fmm3dpy
 
-    for name in ("gaussian", "plummer", "sphere"):
-        case = Case(name)
-        given = {"sources": case.positions.T, "charges": case.charges, "pg": 1}
-        for eps in (1e-3, 1e-6, 1e-9):
-            out, seconds = timed(lambda eps=eps, given=given: fmm3dpy.lfmm3d(eps=eps, **given))
-            theirs = Run(seconds, case.errors(4 * np.pi * out.pot))
-            compare("fmm3dpy wheel: mixed charges", f"{name}, eps {eps:g}", case, theirs, plotted=name == "gaussian")
+    case = Case()
+    given = {"sources": case.positions.T, "charges": case.charges, "pg": 1}
+    for eps in (1e-3, 1e-6, 1e-9):
+        out, seconds = timed(lambda eps=eps: fmm3dpy.lfmm3d(eps=eps, **given))
+        compare("fmm3dpy wheel: mixed charges", f"eps {eps:g}", case, Run(seconds, case.errors(4 * np.pi * out.pot)))
 
 
 def exafmm(arguments):
-    """Gaussian charges uniform in ±1, potential and field; the peer's best of four leaf sizes."""
+    """Gaussian charges uniform in ±1, potential and field; the peer's best of three leaf sizes."""
     if not arguments.exafmm:
         print("skipped: no --exafmm")
         return
@@ -59,15 +59,17 @@ def exafmm(arguments):
         given, out = Path(folder, "in"), Path(folder, "out")
         np.column_stack([case.positions, case.charges]).tofile(given)
 
-        def run(order, leaf_size):
-            command = [arguments.exafmm, given, out, str(order), str(leaf_size)]
+        def run(driver, order, leaf_size):
+            command = [driver, given, out, str(order), str(leaf_size)]
             seconds = float(subprocess.run(command, capture_output=True, check=True).stdout)
             values = 4 * np.pi * np.fromfile(out).reshape(-1, 4)
             return Run(seconds, case.errors(values[:, 0], -values[:, 1:]), leaf_size)
 
-        for order in (4, 6, 8):
-            theirs = min(run(order, factor * order) for factor in (25, 40, 64, 100))
-            compare("exafmm-t: mixed, with field", f"P {order}, ncrit {theirs.result}", case, theirs)
+        for (target, driver), order in itertools.product(
+            zip(("native", "avx2"), arguments.exafmm, strict=True), (4, 6, 8)
+        ):
+            theirs = min(run(driver, order, factor * order) for factor in (25, 50, 100))
+            compare("exafmm-t: mixed, with field", f"P {order}, ncrit {theirs.result}", case, theirs, targets=[target])
 
 
 def plot(arguments):
@@ -86,5 +88,5 @@ def plot(arguments):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()
-    parser.add_argument("--exafmm", metavar="DRIVER")
+    parser.add_argument("--exafmm", nargs=2, metavar=("NATIVE", "AVX2"), help="two builds of the driver")
     main(__doc__, {section.__name__: section for section in (pyfmmlib, exafmm, fmm3dpy, plot)}, parser)

@@ -1,4 +1,4 @@
-"""sdalib_fmm against itself: phases, threads, size, memory, start-up, vector width, kernels and MPI ranks.
+"""sdalib_fmm against itself: phases, threads, size, memory, start-up, kernels and MPI ranks.
 
     python tests/benchmarks/fmm_scaling.py          # about ten minutes
 
@@ -13,10 +13,11 @@ import subprocess
 import sys
 import sysconfig
 import tempfile
+import time
 from functools import partial
 from pathlib import Path
 
-from fmm_timing import MILLION, Case, fmm, main, save_plot, timed
+from fmm_timing import MILLION, Case, each_target, fmm, main, save_plot, timed
 
 # A fresh process that solves one problem, perhaps as one of several ranks. Its peak memory is that of one solve.
 CHILD = """
@@ -33,11 +34,11 @@ positions = random.normal(size=(count // ranks, 3))
 charges = random.uniform(-1, 1, count // ranks) if mixed else np.ones(count // ranks)
 report = {"seconds": []}
 for _ in range(repeats):
-    start = time.perf_counter()
+    start, started_work = time.perf_counter(), time.process_time()
     solver = fmm.Solver(positions, threads=1, comm=comm, **options)
     timings = solver.evaluate(charges).timings
     report["compiling"] = timings.get("compiling", 0) + solver._setup_timings.get("compiling", 0)
-    report["seconds"].append(time.perf_counter() - start)
+    report["seconds"].append(time.perf_counter() - start if comm else time.process_time() - started_work)
     report["sent"] = solver._team.bytes_sent if comm else None
     report.setdefault("peak", 1024 * int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]))
     del solver
@@ -59,21 +60,26 @@ def in_child(count, mixed=True, repeats=1, ranks=0, environment=None, **options)
 
 def phases(_):
     """The share of each phase, 1,000,000 particles."""
-    for field in (False, True):
-        case = Case(field=field)
-        for tol in (1e-3, 1e-6, 1e-9):
-            run, timings = case.run(tol=tol), case.solve(tol=tol).timings
-            shares = ", ".join(f"{name} {part / sum(timings.values()):.0%}" for name, part in timings.items())
-            print(f"tol {tol:g}, field {field}, order {run.result.order}: {run}  {shares}", flush=True)
+    cases = Case(), Case(field=True)
+    for target in each_target():
+        for case, tol in zip((cases[0], cases[0], cases[1], cases[1]), (1e-3, 1e-6, 1e-6, 1e-8), strict=True):
+            case.solve(tol=tol)
+            result, seconds = timed(partial(case.solve, tol=tol))
+            total = sum(result.timings.values())
+            shares = ", ".join(f"{name} {part / total:.0%}" for name, part in result.timings.items())
+            print(f"{target}, tol {tol:g}, {case.options}, order {result.order}: {seconds:.2f} s  {shares}", flush=True)
 
 
 def threads(_):
-    """Two threads against one, in turns, best of 15. The direct sum, which has no serial part, shows the ceiling."""
-    case, small = Case(), Case(count=40_000)
-    for name, work in [("FMM", case.solve), ("direct", partial(fmm.direct, small.positions, small.charges))]:
-        rounds = [[timed(partial(work, threads=count))[1] for count in (1, 2)] for _ in range(15)]
-        one, two = map(min, zip(*rounds, strict=True))
-        print(f"{name}: {one:.3f} s and {two:.3f} s, {one / two:.2f} times", flush=True)
+    """Two threads against one, in turns, best of 9. The direct sum, which has no serial part, shows the ceiling."""
+    case, field, small = Case(), Case(field=True), Case(count=25_000)
+    works = {"tol 1e-3": partial(case.solve, tol=1e-3), "tol 1e-6, field": field.solve}
+    works["direct"] = partial(fmm.direct, small.positions, small.charges)
+    for target in each_target():
+        for name, work in works.items():
+            rounds = [[timed(partial(work, threads=count), time.perf_counter)[1] for count in (1, 2)] for _ in range(9)]
+            one, two = map(min, zip(*rounds, strict=True))
+            print(f"{target}, {name}: {one:.3f} s and {two:.3f} s, {one / two:.2f} times", flush=True)
 
 
 def size(arguments):
@@ -81,19 +87,19 @@ def size(arguments):
     counts, curves = [10**5, 3 * 10**5, 10**6, 3 * 10**6, 10**7], {}
     for tol in (1e-3, 1e-6):
         in_child(counts[0], tol=tol)
-        reports = [in_child(count, repeats=3 if count > MILLION else 7, tol=tol)[0] for count in counts]
+        reports = [in_child(count, repeats=1 if count > MILLION else 3, tol=tol)[0] for count in counts]
         curves[tol] = [statistics.median(report["seconds"]) for report in reports]
         for count, seconds, report in zip(counts, curves[tol], reports, strict=True):
             print(
                 f"tol {tol:g}, {count:>10,}: {seconds / count * 1e6:.2f} µs, {report['peak'] / count:.0f} bytes",
                 flush=True,
             )
-    print(f"1,000,000 unit charges: {in_child(MILLION, mixed=False)[0]['peak'] / 1e6:.0f} MB")
+    print(f"with the field, {counts[-1]:,}: {in_child(counts[-1], field=True)[0]['peak'] / counts[-1]:.0f} bytes")
 
     def draw(axes):
         for tol, seconds in curves.items():
             axes.plot(counts, seconds, "o-", label=f"tol = {tol:g}")
-        axes.plot(counts, [3e-6 * count for count in counts], ":", color="gray", label="proportional to N")
+        axes.plot(counts, [2e-6 * count for count in counts], ":", color="gray", label="proportional to N")
 
     save_plot(arguments, "fmm_time_size.png", draw, xlabel="particles", ylabel="seconds", title="One thread")
 
@@ -107,13 +113,6 @@ def start(_):
             f"{options}: {cold['whole']:.2f} s ({cold['compiling']:.2f} s compiling), then {warm['whole']:.2f} s",
             flush=True,
         )
-
-
-def width(_):
-    """Narrower vectors, 1,000,000 particles."""
-    for target in ("native", "avx2", "portable"):
-        seconds = in_child(MILLION, repeats=4, environment={"SDALIB_TARGET": target})[0]["seconds"]
-        print(f"{target}: {statistics.median(seconds[1:]):.2f} s", flush=True)
 
 
 def kernels(_):
@@ -139,4 +138,4 @@ def mpi(_):
 
 
 if __name__ == "__main__":
-    main(__doc__, {section.__name__: section for section in (phases, threads, size, start, width, kernels, mpi)})
+    main(__doc__, {section.__name__: section for section in (phases, threads, size, start, kernels, mpi)})

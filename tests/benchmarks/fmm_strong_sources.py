@@ -7,14 +7,18 @@ Errors are those of the potential and the field, against the direct sum at every
 
 import argparse
 import sys
+import time
+import timeit
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parent.parent))
-from fmm.direct_sums import STRONG_SOURCES, errors, strong_sources
+from fmm.direct_sums import STRONG_SOURCES, cloud, errors, strong_sources
 
 import sdalib_fmm as fmm
+from sdalib_fmm.accuracy.sampling import few_are_strong
 
 TOLERANCES = (1e-3, 1e-6, 1e-9)
 
@@ -35,4 +39,11 @@ if __name__ == "__main__":
         misses += (shares > 1).sum()
         worst = ", ".join(f"{share:.2f} of {tol:g}" for share, tol in zip(shares.max(axis=0), TOLERANCES, strict=True))
         print(f"{kind}: {(shares > 1).sum()} misses; worst {worst}; {direct} ended in the direct sum", flush=True)
+    positions, charges = cloud(1_000_000)
+    calls = (
+        partial(fmm.evaluate, positions, charges, tol=1e-3, threads=1),
+        partial(few_are_strong, charges[None, None], np.asarray),
+    )
+    whole, test = (min(timeit.repeat(call, timer=time.process_time, number=1, repeat=3)) for call in calls)
+    print(f"1,000,000 ordinary charges at tol=1e-3: the test for strong sources is {test / whole:.1%} of the time")
     sys.exit(bool(misses))

@@ -19,9 +19,18 @@ MILLION = 1_000_000
 CHECKED_TARGETS = 4000
 
 
-def timed(call):
-    start = time.perf_counter()
-    return call(), time.perf_counter() - start
+def timed(call, clock=time.process_time):
+    """The result and the seconds. For one thread, the processor's time leaves out what other programs take."""
+    start = clock()
+    return call(), clock() - start
+
+
+def each_target(targets=("native", "avx2")):
+    """In a `for` loop, run the body with the code for each of some processors."""
+    before = os.environ.get("SDALIB_TARGET", "")
+    for os.environ["SDALIB_TARGET"] in targets:
+        yield os.environ["SDALIB_TARGET"]
+    os.environ["SDALIB_TARGET"] = before
 
 
 class Run(NamedTuple):
