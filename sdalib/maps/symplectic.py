@@ -80,8 +80,7 @@ def require_symplectic(m: Components, tolerance: float) -> None:
     if not isinstance(tolerance, numbers.Real) or not tolerance >= 0:
         raise SdaValueError(f"the tolerance must be a number and not negative, not {tolerance!r}")
     require_finite(stack(m))
-    defects = relative_defects(m)
-    if (defects <= tolerance).all():
+    if tolerance == np.inf or ((defects := relative_defects(m)) <= tolerance).all():
         return
     if defects[0] > tolerance and (fault := _change_of_volume(m, tolerance)):
         raise SdaValueError(fault + ("; if it only has few digits, raise `tolerance`" if defects[0] < 1e-2 else ""))

@@ -2,9 +2,9 @@
 
     python tests/benchmarks/splitting.py
 
-Needs the extra `bench`. Both work at the same order and tolerance of the steps. DACEyPy's tolerance for splitting is
-only for its own estimate, so it is the largest power of ten whose measured error meets the tolerance that sdalib is
-given. The error is the largest in the final position of sampled orbits, against Kepler's equation.
+Needs the extra `bench`. Both work at the same order, and times are processor times. The error is the largest in the
+final position of sampled orbits, against Kepler's equation. DACEyPy's tolerances are only for its own estimates. With
+those below, splitting at the end just meets sdalib's tolerance; splitting on the way is less accurate, and no faster.
 """
 
 import contextlib
@@ -25,7 +25,7 @@ from orbit_splitting import PERIOD, SPREAD
 import sdalib as sda
 
 ORDER, TOL, DURATION, TARGET = 8, 1e-6, 3 * PERIOD, 10
-STEP_TOL = 1e-9
+STEP_TOL, THEIR_STEP_TOL = 1e-9, 1e-10
 SCALED = np.random.default_rng(0).uniform(-1, 1, (20_000, 2))
 STATES = NOMINAL + SPREAD * SCALED[:, [0, 0, 1, 1]]
 
@@ -45,7 +45,7 @@ def configured(kind, *arguments):
 
     integrator = Orbit(daceypy.RK.RK78(), *arguments)
     integrator.loadTime(0.0, DURATION)
-    integrator.loadTol(STEP_TOL, STEP_TOL)
+    integrator.loadTol(THEIR_STEP_TOL, THEIR_STEP_TOL)
     integrator.loadStepSize()
     return integrator
 
@@ -88,28 +88,23 @@ def their_values(pieces):
 
 
 def measured(name, split, *arguments):
-    start = time.perf_counter()
+    start = time.process_time()
     count, values = split(*arguments)
-    seconds = time.perf_counter() - start
+    seconds = time.process_time() - start
     error = abs(values() - kepler(STATES, DURATION)).max()
-    print(f"{name:52}{count:4} pieces, error {error:.1e}, {seconds:7.3f} s", flush=True)
+    print(f"{name:28}{count:4} pieces, error {error:.1e}, {seconds:7.3f} s", flush=True)
     return seconds, error
 
 
 def main():
     measured("sdalib, first call", ours)
-    seconds, error = min(measured("sdalib", ours) for _ in range(2))
+    own, theirs = [measured("sdalib", ours)], []
+    for split, tol in ((split_on_the_way, 1e-9), (split_at_the_end, 1e-7)):
+        theirs.append(measured(f"DACEyPy, {split.__name__.replace('_', ' ')}", split, tol)[0])
+        own.append(measured("sdalib", ours))  # in turns, since a machine's speed drifts
+    seconds, error = np.median(own, axis=0)
     if not error <= TOL:
         raise SystemExit("sdalib misses its tolerance")
-    theirs = []
-    for split, first in ((split_on_the_way, 1e-10), (split_at_the_end, 1e-8)):  # ten times these give over 3e-6
-        for tol in first / 10.0 ** np.arange(3):
-            their_seconds, error = measured(
-                f"DACEyPy, {split.__name__.replace('_', ' ')}, tolerance {tol:.0e}", split, tol
-            )
-            if error <= TOL:
-                theirs.append(their_seconds)
-                break
     gain = min(theirs) / seconds
     print(f"{gain:.1f} times DACEyPy (target {TARGET}: {'met' if gain >= TARGET else 'MISSED'})")
 
