@@ -15,6 +15,7 @@ from sdalib.compiler.tracing.recording import Untraceable, is_plain_series
 from sdalib.dynamics.knob_blocks import KnobBlocks
 from sdalib.dynamics.progress import Progress
 from sdalib.dynamics.steps import Recordings, Table
+from sdalib.errors import SdaValueError
 from sdalib.maps.components import as_components
 from sdalib.series import Algebra, Series
 from sdalib.series.monomials import Array
@@ -141,7 +142,15 @@ def python_step(table: Table, index: int, state: list[Any]) -> list[Any]:
     """One step on series, among whose results a number becomes a series too; or on expressions."""
     if type(state[0]) is not Series:
         return table.run(index, state)
-    return table.run(index, state, lambda new: as_components(state[0].algebra, new, len(new), "the state"))
+
+    def checked(new: list[Any]) -> list[Series]:
+        components = as_components(state[0].algebra, new, len(new), "the state")
+        if not all(each.is_symbolic or np.isfinite(each._data).all() for each in components):
+            raise SdaValueError("the series have overflowed")
+        return components
+
+    with np.errstate(over="ignore", invalid="ignore"):
+        return table.run(index, state, checked)
 
 
 def in_python(

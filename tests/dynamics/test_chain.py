@@ -228,6 +228,7 @@ def test_progress_and_ctrl_c(state, monkeypatch):
         (lambda: sda.Chain([(kick, [0.6]), (drift, 0)], "a b".split())(VARIABLES, repeat=2), r"1 \(b, drift\) of rep"),
         (lambda: sda.Chain([(aperture, 1.0)])([2 + VARIABLES[0], *VARIABLES[1:]]), "step 0 .*NaN"),
         (lambda: sda.Chain([(lambda z: z[:2],)])(VARIABLES), "step 0 .* returns 2"),
+        (lambda: sda.Chain([lambda z: [1e200 * z[0]]])(VARIABLES[:1], repeat=9), "repetition 2: .*overflow"),
         (lambda: sda.Chain([*CELL, lambda z: z[:2]])(np.zeros(5)), "step 4 .* returns 2"),
         (lambda: sda.Chain([lambda z: z if z[0] > 0 else z])([1.0]), "step 0 .*comparison.*sda.where"),
         (lambda: sda.Chain([lambda z: [math.sin(z[0])]])([1.0]), "step 0 .*math"),
