@@ -7,6 +7,7 @@ from the LHC's file to its detuning. Needs the extra `bench`, and SDALIB_REFEREN
 import os
 import subprocess
 import sys
+import tempfile
 import time
 import warnings
 from pathlib import Path
@@ -114,10 +115,13 @@ def lhc():
 
 def file():
     path = Path(os.environ["SDALIB_REFERENCE_DATA"], "public", "lattices", "lhc_with_bb.json.gz")
-    for order in 4, 4, 5, 5:
-        start = time.perf_counter()
-        subprocess.run([sys.executable, "-c", FROM_FILE, path, str(order)], check=True)
-        print(f" from the LHC's file at order {order}: {time.perf_counter() - start:.2f} s", flush=True)
+    with tempfile.TemporaryDirectory() as folder:
+        for order, cache in (4, "empty"), (4, "warm"), (5, "partly warm"), (5, "warm"):
+            start, environment = time.perf_counter(), os.environ | {"SDALIB_CACHE_DIR": folder}
+            subprocess.run([sys.executable, "-c", FROM_FILE, path, str(order)], check=True, env=environment)
+            print(
+                f" from the LHC's file, order {order}, {cache} cache: {time.perf_counter() - start:.2f} s", flush=True
+            )
 
 
 if __name__ == "__main__":
