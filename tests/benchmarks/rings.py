@@ -55,7 +55,8 @@ def agreement():
             ring = lattice.from_pyat(variant) if label else lattice.load(pyat_cases.path_of(name))
             found = pyat_cases.differences(variant, ring)
             if not ring.radiates:
-                found["detuning"] = relative_detuning(ring, pyat_cases.tracked_detuning(variant))
+                turns = 4000 if name + label == "err.mat, errors" else 1000  # its Qy is 0.002 from a third
+                found["detuning"] = relative_detuning(ring, pyat_cases.tracked_detuning(variant, turns=turns))
             row(name + label, found)
     for name in RINGS:
         for seed in None, 1:
