@@ -60,7 +60,7 @@ class Problem:
         # Leaves that are wider than h hold all the pairs that it softens in their near field.
         least = 0.0 if self.softening is None else min(self.gather(self.softening.min(initial=np.inf)))
         leaf_size, cells = self.leaf_size or self.space.direct_leaf_size, np.concatenate([cells, self.space.tops])
-        return build_tree(points, self.frame, leaf_size, workers, cells, max(self.law.cutoff, least))
+        return build_tree(points, self.frame, leaf_size, workers, cells, max(self.law.cutoff, least), self.space.room)
 
     def _adopt(self, sources: Tree, targets: Tree) -> None:
         """Take these trees. If softened, targets have no h of their own, unless they are the sources' `twins`."""

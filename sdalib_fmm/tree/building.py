@@ -1,7 +1,7 @@
 """Sorting points into a new octree, or into the boxes of one that they have moved in."""
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -74,10 +74,12 @@ def build_tree(
     workers: Workers,
     cells: np.ndarray = NO_CELLS,
     narrowest: float = 0.0,
+    room: Callable[[np.ndarray], np.ndarray | float] = lambda _: 1.0,
 ) -> Tree:
     """Sort contiguous (N, 3) positions into boxes, one level at a time.
 
     Boxes that enclose one of `cells` are split. Others are split only into boxes wider than `narrowest`.
+    `room` is that of `Space`.
     """
     points, center = _Points(positions, frame, workers), np.array([[*frame.center, frame.half]])
     first, count, parent, octant = (np.array([value]) for value in (0, len(positions), -1, 0))
@@ -85,7 +87,7 @@ def build_tree(
     done = 0
     while len(center):
         forced = encloses(center, cells) & (count > 0)
-        chosen = np.flatnonzero(forced | (count > leaf_size))
+        chosen = np.flatnonzero(forced | (count > leaf_size * room(center)))
         chosen = chosen[forced[chosen] | _divisible(center[chosen], float(center[0, 3]), narrowest / frame.unit)]
         if len(levels) % points.format.levels == 0:
             for box in chosen:
