@@ -9,7 +9,6 @@ from sdalib.plugin import SdaValueError
 CLOSED = 1e-10  # after a step this small, what is left is its square
 MOST_STEPS = 50
 STAGES = 8
-BOLD = 0.01
 
 
 def about(point: np.ndarray) -> list[sda.Series]:
@@ -63,17 +62,16 @@ def _newton(machine: Machine, point: np.ndarray, rf: bool) -> tuple[np.ndarray, 
     chain, size = machine.period(rf).chain, 6 if rf else 4
     step, miss = np.zeros(6), np.inf
     for _ in range(MOST_STEPS):
-        # A guess that is lost costs series far more time than a particle, so a bold one is tried on that first.
-        is_bold = abs(step).max() > BOLD or abs(point[4]) > BOLD
-        image = None if is_bold and _is_lost(chain, point + step) else _expanded(chain, point + step)
-        if image is None and step.any():
-            step = step / 2
-            continue
-        if image is None and not _is_lost(chain, point):
-            raise SdaValueError("the ring is unstable: the matrix of one pass overflows")
-        if image is None:
+        try:
+            image = chain(about(point + step))
+        except sda.SdaError as error:
+            if step.any():
+                step = step / 2
+                continue
+            if np.isfinite(chain(point)).all():
+                raise SdaValueError("the ring is unstable: the matrix of one pass overflows") from None
             where = f" at delta = {point[4]:g}" * bool(point[4])
-            raise SdaValueError(f"no closed orbit was found{where}: the first guess is lost within one turn")
+            raise SdaValueError(f"no closed orbit was found{where}: the first guess is lost at {error}") from None
         point, matrix, step = point + step, image.linear, np.zeros(6)
         residual = (image.constant - point)[:size]
         if not residual.any():
@@ -90,20 +88,6 @@ def _newton(machine: Machine, point: np.ndarray, rf: bool) -> tuple[np.ndarray, 
         f"no closed orbit was found: after {MOST_STEPS} steps the guess still moves by {miss:.1e}. "
         "The ring may be unstable, or a tune close to an integer"
     )
-
-
-def _is_lost(chain: "sda.Chain", point: np.ndarray) -> bool:
-    return not np.isfinite(chain(point)).all()
-
-
-def _expanded(chain: "sda.Chain", point: np.ndarray) -> sda.TaylorMap | None:
-    """The linear map about a point, if it has one."""
-    try:
-        with np.errstate(all="ignore"):
-            image = chain(about(point))
-    except sda.SdaError:
-        return None
-    return image if np.isfinite(image.coefficients).all() else None
 
 
 def _clear_of_walls(machine: Machine, orbit: np.ndarray, rf: bool) -> np.ndarray:

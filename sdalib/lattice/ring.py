@@ -156,8 +156,6 @@ class Ring:
             end = sda.TaylorMap(machine.to_pairs(list(machine.period(rf).chain(start))))
         else:
             end = machine.period(rf).chain(_coasting(point, algebra))[:4]
-        if not np.isfinite(end.coefficients).all():
-            raise SdaValueError("the ring is unstable: the coefficients of its map overflow")
         return sda.TaylorMap([series.with_constant(0) for series in end])
 
     def _with_parameters(
