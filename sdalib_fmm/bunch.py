@@ -70,6 +70,8 @@ def _axes_along(direction: np.ndarray) -> np.ndarray:
 class BunchSolver:
     """The trees of a bunch, for use with any charges. See `space_charge` for the arguments."""
 
+    _copies = True  # the positions, which the caller may go on to change
+
     def __init__(
         self,
         positions: ArrayLike,
@@ -109,7 +111,7 @@ class BunchSolver:
             frames = [frame for members in self._binned(p) if (frame := self._frame_of(members, points, p))]
             squares = sum(frame.squared_momenta(p[frame.members]) for frame in frames)
             count, squares = self._total([len(p), squares])
-        self._positions, self._spread = points.copy(), math.sqrt(squares / max(count, 1))
+        self._positions, self._spread = points.copy() if self._copies else points, math.sqrt(squares / max(count, 1))
         self._frames = frames or [_RestFrame(slice(None), np.zeros(3), np.eye(3), 0.0)]
         self._build()
 
@@ -211,6 +213,10 @@ class BunchSolver:
             return math.sqrt(self._total(np.vdot(vectors, vectors)))
 
 
+class _SingleUse(BunchSolver):
+    _copies = False
+
+
 def space_charge(
     positions: ArrayLike,
     charges: ArrayLike,
@@ -236,4 +242,4 @@ def space_charge(
     The other arguments are those of `evaluate`.
     """
     options: dict[str, Any] = {"tol": tol, "order": order, "leaf_size": leaf_size, "threads": threads, "comm": comm}
-    return BunchSolver(positions, momenta, bins=bins, targets=targets, **options).evaluate(charges)
+    return _SingleUse(positions, momenta, bins=bins, targets=targets, **options).evaluate(charges)

@@ -164,7 +164,7 @@ def memory(arguments):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()
     parser.add_argument("--counts", type=int, nargs="+", default=[100_000, MILLION])
-    parser.add_argument("--cutoffs", type=float, nargs="+", default=[0.5, 0.6, 0.7, 0.9], help="of OpenMM, in nm")
+    parser.add_argument("--cutoffs", type=float, nargs="+", default=[0.5, 0.6, 0.7], help="of OpenMM, in nm")
     parser.add_argument("--tolerances", type=float, nargs="+", default=[5e-4], help="of OpenMM; this is its default")
     sections = {"open": open_space, "openmm": openmm, "pytreegrav": pytreegrav, "bunch": bunch, "memory": memory}
     main(__doc__, sections, parser)
