@@ -13,7 +13,7 @@ from sdalib_fmm.passes.sweep import SINGLE_BITS
 # In an adaptive tree with leaves of up to L points, each point has about PAIRS · L pairs and BOXES / L boxes.
 PAIRS, BOXES = 6.8, 3.75
 OPERATION = {128: 0.15, 256: 0.13, 512: 0.175}  # by the width of vectors: the widest run on fewer units
-PAIR_TERMS = (2, 14, 36)  # operations for both partners, by the order of the derivatives
+PAIR_TERMS = (2, 14, 55)  # operations for both partners, by the derivatives; a Hessian overflows the registers
 FORMULA_TERMS = 25  # operations for a typical formula
 BOX_OVERHEAD = 2000  # finding and sorting the pairs of M2L, which is scalar work
 # Operations for the translations of a box, per number of an expansion and per order, if each pair has its own order.
