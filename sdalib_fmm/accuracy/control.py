@@ -7,6 +7,7 @@ import numpy as np
 
 from sdalib_fmm.accuracy import tuning
 from sdalib_fmm.accuracy.estimate import SelfCheck, rounding_error
+from sdalib_fmm.accuracy.sampling import sample_size
 from sdalib_fmm.accuracy.settings import Settings
 from sdalib_fmm.passes.driver import Job, Precision
 from sdalib_fmm.runtime.progress import phase
@@ -14,6 +15,7 @@ from sdalib_fmm.tree.all_pairs import is_compact
 
 ACCEPTED = 0.6  # of the tolerance: the estimate, from a sample, can be that much too low
 MAX_ATTEMPTS = 4
+CALM = 0.3  # of the tolerance: after a smaller error, the next time step checks half as many targets
 RELAXED = 0.1  # of the tolerance: after a smaller error, the next time step aims higher again
 
 
@@ -32,15 +34,17 @@ class History:
 
     step: int = 0
     aims: dict[int, float] = field(default_factory=dict)  # as shares of the tolerance
-    next_aims: dict[int, float] = field(default_factory=dict)
+    errors: dict[int, float] = field(default_factory=dict)  # of the step before, likewise
+    learned: dict[int, tuple[float, float]] = field(default_factory=dict)
 
     def learn(self, derivatives: int, aim: float, error: float) -> None:
         """Note the aim for the next step, and the error of this one. Both are shares of the tolerance."""
-        self.next_aims[derivatives] = min(aim * (2 if error < RELAXED else 1), 1.0)
+        self.learned[derivatives] = min(aim * (2 if error < RELAXED else 1), 1.0), error
 
     def next_step(self) -> "History":
         """Only here do results begin to depend on earlier ones."""
-        return History(self.step + 1, self.aims | self.next_aims)
+        aims, errors = ({key: pair[index] for key, pair in self.learned.items()} for index in range(2))
+        return History(self.step + 1, self.aims | aims, errors)
 
 
 def solve(job: Job, settings: Settings, history: History) -> Solution:
@@ -81,7 +85,8 @@ def _checked(job: Job, settings: Settings, history: History) -> Solution:
         return tuning.precision_for(goal, derivatives, single) if adaptive else Precision(error=1e-4 * 0.3**order)
 
     with phase("self-check"), np.errstate(all="ignore"):
-        check = SelfCheck(job, order, precision(aim / 100, False), history.step)
+        size = sample_size(order) // (2 if history.errors.get(derivatives, 1.0) < CALM else 1)
+        check = SelfCheck(job, order, size, precision(aim / 100, False), history.step)
     previous, attempts = np.inf, 1
     while True:
         sensitivities = 1 / np.maximum(aim**2 * check.typical, 1e-200) if adaptive else None

@@ -38,29 +38,29 @@ class Probe:
 class SelfCheck:
     """Estimates the error of a job's results. `typical` is the squared norm per box, [vector, quantity], to aim by."""
 
-    def __init__(self, job: Job, order: int, precision: Precision, seed: int) -> None:
+    def __init__(self, job: Job, order: int, size: int, precision: Precision, seed: int) -> None:
+        """`size` is that of the even sample."""
         self.job, self.precision, self.seed, problem = job, precision, seed, job.problem
-        self.even = self._at_corners(order, None)
+        self.even = self._at_corners(order, size, None)
         boxes = problem.total(np.array(problem.targets.boxes))
         self.typical = np.maximum(sampling.typical_norms(self.even.exact, self.even.stands_for), job.floors()) / boxes
         self.needs_tails = sampling.few_are_strong(job.weights, problem.total)
 
-    def _at_corners(self, order: int, loud: np.ndarray | None) -> Probe:
+    def _at_corners(self, order: int, size: int, loud: np.ndarray | None) -> Probe:
         draw = partial(sampling.at_corners, self.job.problem.targets, order, loud=loud, seed=self.seed)
-        size = sampling.sample_size(order) * (1 if loud is None else LOUD_SAMPLES)
         return Probe(self.job, self.precision, draw, size, loud)
 
     def error(self, order: int, results: np.ndarray, tails: np.ndarray | None) -> float:
         """The largest relative error among the quantities. The arguments are those of `Job.multipole_method`."""
         problem, probes = self.job.problem, [self.even] if tails is None else []  # it would only add noise
-        norms = _norms(self.job, results)
+        norms, size = _norms(self.job, results), LOUD_SAMPLES * sampling.sample_size(order)
         # Targets apart from the sources, or a short range, can leave the whole norm with a few of them.
         if problem.targets is not problem.sources or not problem.law.harmonic:
-            probes.append(self._at_corners(order, sampling.loudness(results, norms)))
+            probes.append(self._at_corners(order, size, sampling.loudness(results, norms)))
         if tails is not None:
             loud = sampling.loudness(tails, norms)
             draw = partial(sampling.by_loudness, loud, seed=self.seed)
-            probes.append(Probe(self.job, self.precision, draw, LOUD_SAMPLES * sampling.sample_size(order), loud))
+            probes.append(Probe(self.job, self.precision, draw, size, loud))
         misses = np.max([probe.misses(results) for probe in probes], axis=0)
         return _largest_error(misses, norms, self.even)
 

@@ -68,10 +68,11 @@ def run(process, case, tol, steps=1, vectors=1):
 
 def compare(arguments, label, case, tol, steps=1, equal_error=True):
     old, new = map(server, checkouts(arguments))
-    theirs, ours, our_tol = [run(old, case, tol, steps)], [run(new, case, tol, steps)], tol
-    while equal_error and max(np.divide(ours[0].errors, theirs[0].errors)) > SLACK:
+    theirs, our_tol = [run(old, case, tol, steps)], tol
+    # The last of many steps has the positions of a single one, and nearly its error.
+    while equal_error and max(np.divide((first := run(new, case, our_tol)).errors, theirs[0].errors)) > SLACK:
         our_tol /= 10 ** (1 / 12)
-        ours = [run(new, case, our_tol, steps)]
+    ours = [first if steps == 1 else run(new, case, our_tol, steps)]
     for _ in range(arguments.repeats - 1):
         theirs.append(run(old, case, tol, steps))
         ours.append(run(new, case, our_tol, steps))
