@@ -3,7 +3,7 @@
     git worktree add ../earlier 85e4a32
     SDALIB_TARGET=avx2 python tests/benchmarks/fmm_earlier.py --earlier ../earlier      # about five minutes
 
-Charges are uniform in ±1. A time is the least of a few whole calls, with a warm code cache.
+Charges are uniform in ±1. A time is the least processor time of a few whole calls, with a warm code cache.
 """
 
 import argparse
@@ -27,7 +27,7 @@ while sys.stdin.buffer.peek(1):
     positions, charges, sample, steps, options = pickle.load(sys.stdin.buffer)
     drift = 1e-3 * np.random.default_rng(2).normal(size=positions.shape)
     path = [positions - left * drift for left in reversed(range(steps))]
-    start = time.perf_counter()
+    start = time.process_time()
     solver = fmm.Solver(path[0], threads=1, **options)
     result = solver.evaluate(charges)
     for now in path[1:]:
@@ -36,7 +36,7 @@ while sys.stdin.buffer.peek(1):
         else:
             solver = fmm.Solver(now, threads=1, **options)
         result = solver.evaluate(charges)
-    seconds = time.perf_counter() - start
+    seconds = time.process_time() - start
     potential = np.atleast_2d(result.potential)[0, sample]
     pickle.dump((seconds, potential, None if result.field is None else result.field[sample]), sys.stdout.buffer)
     sys.stdout.flush()
