@@ -302,6 +302,11 @@ class Pointer(Value):
             operands = [value, address, self.kernel.value(value.type.bits // 8, i32), mask]
             self.kernel._call(f"llvm.masked.store.{value.type}.p0", None, operands)
 
+    def prefetch(self, index: Value | int) -> None:
+        """Start to bring an element into the cache. Any address is harmless."""
+        read, keep, data = (self.kernel.value(flag, i32) for flag in (0, 3, 1))
+        self.kernel._call("llvm.prefetch.p0", None, [self + index, read, keep, data])
+
     def gather(self, indices: Value) -> Value:
         """The element at each lane of `indices`. Separate loads, which beat most processors' gather instruction."""
         kind, indices = self.element.vector(indices.type.lanes), indices.to(i64)

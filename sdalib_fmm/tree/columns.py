@@ -9,6 +9,7 @@ from sdalib.plugin import Module, f64, i64
 from sdalib_fmm.runtime.libraries import native
 from sdalib_fmm.runtime.workers import Workers
 from sdalib_fmm.tree.octree import Tree
+from sdalib_fmm.tree.sorting import AHEAD
 
 
 @native
@@ -23,11 +24,13 @@ def reordering() -> Module:
     for name in ("sort", "unsort"):
         with module.function(name, returns=i64, **signature, **order) as kernel:
             a, spoiled = kernel.arguments, kernel.variable(0)
-            with kernel.loop(a.start, a.stop) as i, kernel.loop(0, a.width) as w:
-                cell, entry = a.table + (a.rows[i] * a.width + w), a.columns + (a.picks[w] * a.stride + i)
-                source, destination = (cell, entry) if name == "sort" else (entry, cell)
-                destination[0] = value = a.factor * source[0] + 0.0  # no negative zeros
-                spoiled.set(spoiled | (~(abs(value) < float("inf"))).to(i64))
+            with kernel.loop(a.start, a.stop) as i:
+                a.table.prefetch(a.rows[(i + AHEAD).min(a.stop - 1)] * a.width + (a.width >> 1))
+                with kernel.loop(0, a.width) as w:
+                    cell, entry = a.table + (a.rows[i] * a.width + w), a.columns + (a.picks[w] * a.stride + i)
+                    source, destination = (cell, entry) if name == "sort" else (entry, cell)
+                    destination[0] = value = a.factor * source[0] + 0.0  # no negative zeros
+                    spoiled.set(spoiled | (~(abs(value) < float("inf"))).to(i64))
             kernel.finish(spoiled)
     return module
 

@@ -9,6 +9,7 @@ from sdalib.plugin import Kernel, Module, Pointer, Value, f64, i32, i64
 from sdalib_fmm.runtime.libraries import native
 
 POINT = f64.vector(4)
+AHEAD = 32  # rows: how early a loop asks for those that it reaches in random order
 TINY = 2.0**-450  # below this, the square of the gap to a neighbouring coordinate can underflow
 # Each step moves the upper half of every group of bits away from the lower half, until bit b is at 3b.
 SPREADING = [(step, sum(1 << (b % step + 3 * (b - b % step)) for b in range(21))) for step in (16, 8, 4, 2, 1)]
@@ -111,6 +112,7 @@ def sorting() -> Module:
         a = kernel.arguments
         tiny = kernel.variable(kernel.value(0.0, POINT) > 0)
         with kernel.loop(a.start, a.stop) as i:
+            a.positions.prefetch(3 * (a.keys[(i + AHEAD).min(a.stop - 1)] & ((1 << a.row_bits) - 1)) + 1)
             a.keys[i] = row = a.keys[i] & ((1 << a.row_bits) - 1)
             original = _read_row(kernel, a.positions, row)
             scaled = original * a.scale
