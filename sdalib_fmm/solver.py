@@ -95,6 +95,8 @@ class Solver:
                 with phase("tree"):
                     problem = problem.coarsened(self._settings.shared_leaf_size(len(q)), workers)
             weights, sizes = sorted_weights(problem, q, p, workers)
+            if is_complex:
+                del q, p  # these are copies, and the expansions need the room
             job = (PeriodicJob if self._settings.periodic else Job)(problem, weights, derivatives, workers)
             solution = solve(job, self._settings, self._history)
             job.add_coincident(solution.results)
@@ -103,7 +105,9 @@ class Solver:
                 for j, wanted in enumerate([True, field, hessian])
             ]
             if is_complex:
-                q, p, *values = map(as_complex, [q, p, *values])
+                del job, weights
+                values = list(map(as_complex, values))
+                q, p = map(as_complex, inputs.split_complex(charges, dipoles, problem.count)[:2])
             values.append(energy(problem, q, p, values[0], values[1]))
         if complaint := self._complaint(solution):
             warnings.warn(complaint, AccuracyWarning, stacklevel=2)
