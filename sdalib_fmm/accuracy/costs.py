@@ -8,7 +8,7 @@ import math
 
 from sdalib.plugin import Type, f32, f64, host
 from sdalib_fmm.passes.driver import MAX_SHARING
-from sdalib_fmm.passes.sweep import SINGLE_BITS
+from sdalib_fmm.passes.variant import SINGLE_BITS
 
 # In an adaptive tree with leaves of up to L points, each point has about PAIRS · L pairs and BOXES / L boxes.
 PAIRS, BOXES = 6.8, 3.75

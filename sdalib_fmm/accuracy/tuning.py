@@ -7,13 +7,14 @@ import numpy as np
 from sdalib.plugin import host
 from sdalib_fmm.operators.basis import MAX_ORDER
 from sdalib_fmm.passes.driver import Precision
-from sdalib_fmm.passes.sweep import SINGLE_BITS
+from sdalib_fmm.passes.variant import SINGLE_BITS
 
 MAX_FORMULA_ORDER = 20  # a formula's tables grow with the fifth power of the order
 SLOW_ORDER = {True: 24, False: 14}  # for Coulomb's law and for a formula: higher ones take over 5 s to compile
 # The steps in which the correct bits of 1/r rise, by the width of the host's vectors. Each costs an instruction or two.
 RSQRT_BITS = {512: (14, SINGLE_BITS, 27, 41, 53), 256: (11, SINGLE_BITS, 32, 43, 53), 128: (11, SINGLE_BITS, 32, 53)}
 SINGLE_ROUNDING = 2.0**-24
+ROUGHEST = 1.5 * 2.0**-12  # the bound of the estimate that has 11 bits
 TERM_ROUNDING = 2e-6  # below this tolerance, the terms of degree 0 need double precision
 
 # The correct digits of the potential and of the field at some orders, for Gaussian charges of random sign.
@@ -39,7 +40,8 @@ def precision_for(tol: float, derivatives: int, single: bool) -> Precision:
     # Each degree of an expansion adds about a third of what the one before does.
     double_order = max(math.ceil(math.log(TERM_ROUNDING / tol, 2.9)), -1) if single else MAX_ORDER
     for bits in RSQRT_BITS[host().vector_bits]:
-        typical, bound = (2 + 1.2 * derivatives**2) * SINGLE_ROUNDING, (2 * derivatives + 1) * 2.0**-bits
+        typical = (2 + 1.2 * derivatives**2) * SINGLE_ROUNDING
+        bound = (2 * derivatives + 1) * min(2.0**-bits, ROUGHEST)
         if (single or bits > SINGLE_BITS) and (typical if bits == SINGLE_BITS else bound) < tol / 2:
             return Precision(bits, (derivatives + 1) * SINGLE_ROUNDING / tol, tol, double_order)
     return Precision(double_order=double_order)

@@ -41,6 +41,7 @@ class Basis:
         self.block_start = np.concatenate([[0], np.cumsum(2 * self.n + 1)])
         self.size = int(self.block_start[-1])
         self.stride = padded(self.size, 2 * MAX_LANES)  # whole vectors in single precision too
+        self.stride += 2 * MAX_LANES * (self.stride % 128 == 0)  # or rows would compete for the same sets of the cache
         self.members = [np.flatnonzero(self.n >= m) for m in range(order + 1)]  # the blocks that have each m
 
     def slots(self, m: int) -> np.ndarray:

@@ -21,6 +21,11 @@ OPERATORS = Layout(order=i64, stride=i64, **dict.fromkeys(TABLES.split(), i64.po
 NARROWING = 1.4
 
 
+def main_limits(q: np.ndarray | int, n: np.ndarray) -> np.ndarray:
+    """The highest m of degree n that Coulomb's M2L needs at order q."""
+    return np.minimum(np.sqrt(np.maximum(q + 1 - n, 0) * q / NARROWING).astype(int) | 1, n)
+
+
 def _diagonals(basis: Basis, wanted: bool) -> list[np.ndarray]:
     """The `GRADIENT`: the three matrices and then their transposes, in pieces of their diagonals one vector long.
 
@@ -59,10 +64,8 @@ class Operators:
         self.record, self.functions = OPERATORS.pack(self), FUNCTIONS.pack(self)
 
         q, n = np.indices((order + 1, order + 1))
-        self.all_terms = self.main_terms = self._kept(n)
-        if shape.harmonic:
-            limits = np.sqrt(np.maximum(q + 1 - n, 0) * q / NARROWING).astype(int) | 1
-            self.main_terms = self._kept(np.minimum(limits, n))
+        self.all_terms = self._kept(n)
+        self.main_terms = self._kept(main_limits(q, n)) if shape.harmonic else self.all_terms
         self._rotations: dict[tuple[Type, int], np.ndarray] = {}
 
     def _kept(self, limits: np.ndarray) -> np.ndarray:

@@ -17,7 +17,7 @@ COMPONENTS = [
 
 def components(derivatives: int) -> list[tuple[int, int, int]]:
     """The `COMPONENTS` up to the first or the second derivatives."""
-    return [powers for powers in COMPONENTS if sum(powers) <= derivatives]
+    return COMPONENTS[: math.comb(derivatives + 3, 3)]
 
 
 @cache

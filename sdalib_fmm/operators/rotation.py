@@ -37,7 +37,7 @@ def first_angles(directions: np.ndarray, scales: np.ndarray | float) -> np.ndarr
     return rows
 
 
-def _turned(re: Value, im: Value, angles: Pointer, m: Value | int, column: int, sign: int) -> list[Value]:
+def _turned(re: Value, im: Value, angles: Any, m: Value | int, column: int, sign: int) -> list[Value]:
     cos, sin = angles[ANGLE_ROW * m + column], angles[ANGLE_ROW * m + column + 1]
     return [re * cos + im * sin, im * cos - re * sin] if sign > 0 else [re * cos - im * sin, im * cos + re * sin]
 
@@ -55,47 +55,62 @@ def _module(
     return module
 
 
-@native
-def unrolled_rotation(n: int, number: Type) -> Module:
-    """For a low degree, whose parts stay in registers."""
-    swap, size = swap_matrix(n), 2 * n + 1
-    bands = {m: range(max(2 * m - 1, 0), min(2 * m + 3, size)) for m in range(0, n + 1, 2)}  # the parts of m and m + 1
+class Unrolled:
+    """Emits the rotations of a low degree, whose parts stay in registers. `angles` is a pointer or a list."""
 
-    def turned(parts: list[Value], angles: Pointer, column: int, sign: int) -> list[Value]:
-        pairs = (_turned(parts[2 * m - 1], parts[2 * m], angles, m, column, sign) for m in range(1, n + 1))
+    def __init__(self, n: int, angles: Any) -> None:
+        self.n, self.size, self.angles, self.swap = n, 2 * n + 1, angles, swap_matrix(n)
+
+    def _turned(self, parts: list[Value], column: int, sign: int) -> list[Value]:
+        pairs = (_turned(parts[2 * m - 1], parts[2 * m], self.angles, m, column, sign) for m in range(1, self.n + 1))
         return [parts[0], *(part for pair in pairs for part in pair)]
 
-    def swapped(parts: Any, row: int, columns: range = range(size), start: Any = -0.0) -> Value:
-        return sum((parts[column] * swap[row, column] for column in columns if swap[row, column]), start)
+    def swapped(self, parts: Any, row: int, columns: range | None = None, start: Any = -0.0) -> Value:
+        """`start` plus one part of the swap of some `columns` of the parts; by default, of all that there are."""
+        entries = self.swap[row]
+        return sum((parts[i] * entries[i] for i in columns or range(len(parts)) if entries[i]), start)
 
-    def all_swapped(parts: list[Value]) -> list[Value]:
+    def _all_swapped(self, parts: list[Value]) -> list[Value]:
         # Rows of the same parities in x and y read the same columns, which then free their registers.
-        rows = {row: swapped(parts, row) for row in sorted(range(size), key=lambda row: (row or -1) % 4)}
-        return [rows[row] for row in range(size)]
+        rows = {row: self.swapped(parts, row) for row in sorted(range(self.size), key=lambda row: (row or -1) % 4)}
+        return [rows[row] for row in range(self.size)]
+
+    def forward(self, parts: list[Value]) -> list[Value]:
+        """All of the rotation onto the axis but its last swap."""
+        return self._turned(self._all_swapped(self._turned(parts, COS_ALPHA, +1)), COS_BETA, +1)
+
+    def backward(self, parts: list[Value]) -> list[Value]:
+        """All of the rotation back but its first swap."""
+        return self._turned(self._all_swapped(self._turned(parts, COS_BETA, -1)), COS_ALPHA, -1)
+
+
+@native
+def unrolled_rotation(n: int, number: Type) -> Module:
+    """For a low degree."""
+    size = 2 * n + 1
+    bands = {m: range(max(2 * m - 1, 0), min(2 * m + 3, size)) for m in range(0, n + 1, 2)}  # the parts of m and m + 1
 
     def forward(kernel: Kernel) -> None:
-        a = kernel.arguments
-        parts = turned([a.values[i] for i in range(size)], a.angles, COS_ALPHA, +1)
-        parts, scale = turned(all_swapped(parts), a.angles, COS_BETA, +1), a.angles[ANGLE_ROW * n + POWER]
+        a, rotation = kernel.arguments, Unrolled(n, kernel.arguments.angles)
+        parts, scale = rotation.forward([a.values[i] for i in range(size)]), a.angles[ANGLE_ROW * n + POWER]
         for m, band in bands.items():
             if m > MIN_LIMIT:
                 with kernel.when(a.limit < m):
                     kernel.finish()
             for row in band:
-                a.values[row] = scale * swapped(parts, row)
+                a.values[row] = scale * rotation.swapped(parts, row)
 
     def backward(kernel: Kernel) -> None:
-        a, first = kernel.arguments, range(min(2 * MIN_LIMIT + 1, size))
-        given = [a.values[i] for i in first]
-        sums = [kernel.variable(swapped(given, row, first), a.values.element) for row in range(size)]
+        a, rotation = kernel.arguments, Unrolled(n, kernel.arguments.angles)
+        given = [a.values[i] for i in range(min(2 * MIN_LIMIT + 1, size))]
+        sums = [kernel.variable(rotation.swapped(given, row), a.values.element) for row in range(size)]
         for m in range(MIN_LIMIT + 1, n + 1, 2):
             with kernel.when(a.limit >= m):
                 more = {i: a.values[i] for i in bands[m]}
                 for row, total in enumerate(sums):
-                    total.set(swapped(more, row, bands[m], kernel.value(total)))
-        parts = all_swapped(turned([kernel.value(total) for total in sums], a.angles, COS_BETA, -1))
-        scale = a.angles[ANGLE_ROW * (n + 1) + POWER]
-        for i, part in enumerate(turned(parts, a.angles, COS_ALPHA, -1)):
+                    total.set(rotation.swapped(more, row, bands[m], kernel.value(total)))
+        parts, scale = rotation.backward(list(map(kernel.value, sums))), a.angles[ANGLE_ROW * (n + 1) + POWER]
+        for i, part in enumerate(parts):
             a.sums[i] += scale * part
 
     return _module(number, forward, backward)

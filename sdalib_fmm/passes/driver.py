@@ -11,7 +11,7 @@ from sdalib_fmm.passes import softening
 from sdalib_fmm.passes.far import FarField
 from sdalib_fmm.passes.near import add_near_field
 from sdalib_fmm.passes.problem import Problem
-from sdalib_fmm.passes.sweep import SINGLE_BITS, Variant
+from sdalib_fmm.passes.variant import SINGLE_BITS, Variant
 from sdalib_fmm.runtime.progress import phase
 from sdalib_fmm.runtime.workers import Workers
 from sdalib_fmm.tree.all_pairs import AllPairs
@@ -85,6 +85,7 @@ class Job:
                 far.add_tails(problem.targets, tops, locals_, tails[group], sensitivity)
             del multipoles, sources, tops, their_multipoles
             far.downward(problem.targets, locals_, columns)
+            del locals_
         self._add_background(results)
         for each in [results] if tails is None else [results, tails]:
             self._spread_piles(each)

@@ -109,10 +109,13 @@ class Horizontal:
         locals_: np.ndarray,
     ) -> None:
         operators, number = self.operators, f64 if matrices.dtype == float else f32
+        unrolled = translation.unrolled_translations(operators, number, len(locals_))
         arguments = dict(  # noqa: C408
             operators=operators.record,
             rotations=operators.rotations(number, order),
             kept=operators.main_terms if number == f32 else operators.all_terms,
+            unrolled=np.array([each.translate.address for each in unrolled], np.int64),
+            unrolled_orders=len(unrolled),
             targets=lists.targets.record,
             sources=lists.sources.record,
             boxes=lists.sources.boxes,

@@ -62,34 +62,38 @@ class Batches:
         sizes, keys = kernel.array(i64, MAX_ORDER + 2), by_class.select(CLASSES, ops.order + 2)
         rows, directions = kernel.array(i64, lanes), kernel.array(i64, lanes)
 
-        def unpack(pair: Value) -> tuple[Value, Value, Value, Value]:
-            source, code = pair >> CODE_BITS, pair & (2**CODE_BITS - 1)
-            kind = self.class_of[code].to(i64)
-            return source, code, kind, a.orders[source * CLASSES + kind].to(i64)
-
         with kernel.loop(0, keys) as key:
             sizes[key] = 0
+        # Two loops, so that the processor knows early which of the sizes each step changes.
+        entries, key_of = kernel.array(i64, MAX_PAIRS), kernel.array(i64, MAX_PAIRS)
         with kernel.loop(0, count) as index:
             pair = pair_at(index)
-            _, _, kind, order = unpack(pair)
-            key = (by_class & (order >= 0)).select(kind, order) + 1
+            kind = self.class_of[pair & (2**CODE_BITS - 1)].to(i64)
+            order = a.orders[(pair >> CODE_BITS) * CLASSES + kind].to(i64)
+            entries[index], key_of[index] = (pair << 8) + order, (by_class & (order >= 0)).select(kind, order) + 1
+        with kernel.loop(0, count) as index:
+            key = key_of[index]
             size = sizes[key]
-            buckets[key * MAX_PAIRS + size], sizes[key] = pair, size + 1
+            buckets[key * MAX_PAIRS + size], sizes[key] = entries[index], size + 1
 
         filled, batch_order, top_order = kernel.variable(0), kernel.variable(0), kernel.variable(0)
 
         def run_batch(key: Value | int) -> None:
             with kernel.loop(filled, lanes) as lane:
                 rows[lane], directions[lane] = (a.multipoles + a.boxes * a.box_step).to(i64), a.angles.to(i64)
-            matrices = a.matrices + (key - 1) * a.class_step
-            kernel.call(self.translate, *(getattr(a, name) for name in SHARED), rows, directions, matrices, batch_order)
+            batch = rows, directions, a.matrices + (key - 1) * a.class_step
+            with kernel.when(batch_order < a.unrolled_orders):
+                kernel.call_address(a.unrolled[batch_order], None, a.operators, *batch, sums)
+            with kernel.when(batch_order >= a.unrolled_orders):
+                kernel.call(self.translate, *(getattr(a, name) for name in SHARED), *batch, batch_order)
             top_order.set(top_order.max(batch_order))
             filled.set(0)
             batch_order.set(0)
 
         with kernel.loop(keys - 1, 0, -1) as key:
             with kernel.loop(0, sizes[key]) as index:
-                source, code, _, order = unpack(buckets[key * MAX_PAIRS + index])
+                entry = buckets[key * MAX_PAIRS + index]
+                source, code, order = entry >> (8 + CODE_BITS), entry >> 8 & (2**CODE_BITS - 1), entry & 255
                 rows[filled] = (a.multipoles + source * a.box_step).to(i64)
                 directions[filled] = (self.angles + code * FIRST_ANGLES).to(i64)
                 batch_order.set(batch_order.max(order))
@@ -138,12 +142,9 @@ def signature(number: Type) -> dict[str, Any]:
     """The arguments that `Batches` reads, and the trees."""
     trees = {"targets": RECORD, "sources": RECORD, "boxes": i64, "orders": i8.pointer}
     tables = {"angles": number.pointer, "matrices": number.pointer, "class_step": i64, "factor": f64}
-    return (
-        SHARED
-        | trees
-        | tables
-        | {"multipoles": number.pointer, "box_step": i64, "locals": f64.pointer, "vector_step": i64}
-    )
+    unrolled = {"unrolled": i64.pointer, "unrolled_orders": i64}  # the addresses of `unrolled_translations`
+    expansions = {"multipoles": number.pointer, "box_step": i64, "locals": f64.pointer, "vector_step": i64}
+    return SHARED | unrolled | trees | tables | expansions
 
 
 @native

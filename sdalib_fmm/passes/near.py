@@ -15,19 +15,8 @@ from typing import Any
 import numpy as np
 
 from sdalib.plugin import Kernel, Module, Pointer, Value, f32, f64, i32, i64
-from sdalib_fmm.passes.sweep import (
-    BATCH,
-    DATA,
-    ORIGIN,
-    PIECE,
-    POINTS,
-    SCALE,
-    THRESHOLD,
-    VIEW,
-    Sweep,
-    Variant,
-    close_pairs,
-)
+from sdalib_fmm.passes.sweep import BATCH, DATA, PIECE, POINTS, Sweep, close_pairs
+from sdalib_fmm.passes.variant import ORIGIN, SCALE, THRESHOLD, VIEW, Variant
 from sdalib_fmm.runtime.lanes import MAX_LANES, aligned, lane_type, lanes_below
 from sdalib_fmm.runtime.libraries import RECORD, Layout, native
 from sdalib_fmm.runtime.workers import Workers

@@ -20,7 +20,9 @@ def padded(count: int, multiple: int = MAX_LANES) -> int:
 
 def padded_columns(columns: np.ndarray) -> np.ndarray:
     """Coordinates or weights, (k, n), with room for a kernel to read a whole vector at the last point."""
-    return np.ascontiguousarray(np.pad(columns, ((0, 0), (0, MAX_LANES))))
+    longer = np.zeros((len(columns), columns.shape[1] + MAX_LANES), columns.dtype)
+    longer[:, :-MAX_LANES] = columns
+    return longer
 
 
 def aligned(*shape: int, allocate: Callable[[int], np.ndarray] = np.zeros) -> np.ndarray:

@@ -77,6 +77,8 @@ class Workers:
 
         Gives what the calls return, in no fixed order.
         """
+        if _total(first, last, cost) < 2 * SHORTEST_SLICE:
+            return [work(first, last)] if first < last else []
         returned = []
 
         def task(start: int, stop: int) -> Task:
