@@ -15,6 +15,7 @@ from sdalib_fmm.tree.all_pairs import is_compact
 
 ACCEPTED = 0.6  # of the tolerance: the estimate, from a sample, can be that much too low
 MAX_ATTEMPTS = 4
+NARROW = 0.15  # of the tolerance: a lower aim follows a wide or a second miss, which single precision may have caused
 CALM = 0.3  # of the tolerance: after a smaller error, the next time step checks half as many targets
 RELAXED = 0.1  # of the tolerance: after a smaller error, the next time step aims higher again
 
@@ -91,8 +92,7 @@ def _checked(job: Job, settings: Settings, history: History) -> Solution:
     while True:
         sensitivities = 1 / np.maximum(aim**2 * check.typical, 1e-200) if adaptive else None
         tails = job.zeros(problem.targets.columns) if check.needs_tails else None
-        # After a miss, single precision is as likely to be the cause as the order.
-        results = job.multipole_method(order, precision(aim, harmonic and aim == tol), sensitivities, tails)
+        results = job.multipole_method(order, precision(aim, harmonic and aim > NARROW * tol), sensitivities, tails)
         with phase("self-check"), np.errstate(all="ignore"):
             error = check.error(order, results, tails)
         # No order helps at the limit of rounding, nor for a quantity that is zero but for rounding.

@@ -44,6 +44,11 @@ class Problem:
     def seconds(self, tol, repeats=None):
         return best_time(lambda: self.solve(tol), repeats or self.repeats)
 
+    def quickest(self, goal):
+        """The seconds and the error of the best of three tolerances that meet `goal`, beside a peer's best of three."""
+        tolerances = self.tol_for(goal)[0] / 10 ** (np.arange(3) / 6)
+        return min((self.seconds(tol), error) for tol in tolerances if (error := self.error(self.solve(tol))) <= goal)
+
 
 def best_time(call, repeats):
     return min(timed(call)[1] for _ in range(repeats))
@@ -100,8 +105,7 @@ def openmm(arguments):
         for tolerance in arguments.tolerances:
             runs = {cutoff: openmm_pme(problem, edge, cutoff, tolerance) for cutoff in arguments.cutoffs}
             cutoff, (theirs, goal) = min(runs.items(), key=lambda run: run[1][0])
-            tol, error = problem.tol_for(goal)
-            own = problem.seconds(tol)
+            own, error = problem.quickest(goal)
             print("  " + ", ".join(f"{each} nm: {run[0]:.2f} s at {run[1]:.1e}" for each, run in runs.items()))
             print(
                 f"{count:9,}: OpenMM {theirs:.2f} s at {goal:.1e} ({cutoff} nm), sdalib {own:.3f} s at {error:.1e}",
