@@ -97,7 +97,8 @@ def require_symplectic(m: Components, tolerance: float) -> None:
 
 def _change_of_volume(m: Components, tolerance: float) -> str | None:
     matrix = linear_part(m)[:, : len(m)]
-    volumes = [np.linalg.det(values) for values in probes(matrix)]
+    with np.errstate(all="ignore"):  # on ARM, LAPACK raises flags for sound matrices
+        volumes = [np.linalg.det(values) for values in probes(matrix)]
     if any(abs(volume - 1) <= tolerance or volume.imag or volume.real <= 0 for volume in volumes):
         return None
     kind, factor = "damped", "a factor other than 1"

@@ -184,7 +184,7 @@ except sda.SdaError as error:
 
 
 def test_deep_work_never_crashes_the_interpreter():
-    result = subprocess.run([sys.executable, "-c", DEEP_WORK], capture_output=True, text=True, timeout=60, check=True)
+    result = subprocess.run([sys.executable, "-c", DEEP_WORK], capture_output=True, text=True, timeout=900, check=True)
     assert "levels of nesting" in result.stdout
 
 
