@@ -65,9 +65,8 @@ def exafmm(arguments):
             values = 4 * np.pi * np.fromfile(out).reshape(-1, 4)
             return Run(seconds, case.errors(values[:, 0], -values[:, 1:]), leaf_size)
 
-        for (target, driver), order in itertools.product(
-            zip(("native", "avx2"), arguments.exafmm, strict=True), (4, 6, 8)
-        ):
+        builds = zip(("native", "avx2"), arguments.exafmm, strict=False)
+        for (target, driver), order in itertools.product(builds, (4, 6, 8)):
             theirs = min(run(driver, order, factor * order) for factor in (25, 50, 100))
             compare("exafmm-t: mixed, with field", f"P {order}, ncrit {theirs.result}", case, theirs, targets=[target])
 
@@ -88,5 +87,5 @@ def plot(arguments):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()
-    parser.add_argument("--exafmm", nargs=2, metavar=("NATIVE", "AVX2"), help="two builds of the driver")
+    parser.add_argument("--exafmm", nargs="+", metavar="DRIVER", help="built for this host, then perhaps for AVX2")
     main(__doc__, {section.__name__: section for section in (pyfmmlib, exafmm, fmm3dpy, plot)}, parser)

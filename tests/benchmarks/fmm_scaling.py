@@ -61,7 +61,7 @@ def in_child(count, mixed=True, repeats=1, ranks=0, environment=None, **options)
 def phases(_):
     """The share of each phase, 1,000,000 particles."""
     cases = Case(), Case(field=True)
-    for target in each_target():
+    for target in each_target(("native", "avx2", "portable")):
         for case, tol in zip((cases[0], cases[0], cases[1], cases[1]), (1e-3, 1e-6, 1e-6, 1e-8), strict=True):
             case.solve(tol=tol)
             result, seconds = timed(partial(case.solve, tol=tol))

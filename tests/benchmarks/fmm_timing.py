@@ -13,6 +13,7 @@ os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 import numpy as np
 
 import sdalib_fmm as fmm
+from sdalib.plugin import host
 from sdalib_fmm.cli.distributions import sample_positions
 
 MILLION = 1_000_000
@@ -26,10 +27,12 @@ def timed(call, clock=time.process_time):
 
 
 def each_target(targets=("native", "avx2")):
-    """In a `for` loop, run the body with the code for each of some processors."""
-    before = os.environ.get("SDALIB_TARGET", "")
+    """In a `for` loop, run the body with the code for each of some processors; once for each width of vectors."""
+    before, widths = os.environ.get("SDALIB_TARGET", ""), set()
     for os.environ["SDALIB_TARGET"] in targets:
-        yield os.environ["SDALIB_TARGET"]
+        if host().vector_bits not in widths:
+            widths.add(host().vector_bits)
+            yield os.environ["SDALIB_TARGET"]
     os.environ["SDALIB_TARGET"] = before
 
 
