@@ -28,7 +28,7 @@ def norm(n: int, m: int) -> float:
 
 def recurrence(m: int, order: int) -> list[tuple[float, float]]:
     """(α, β) for n = m + 1, ..., order: R[n, m] = α z R[n - 1, m] + β r² R[n - 2, m]."""
-    z, r2 = sda.Algebra("z r2", order=order).variables
+    z, r2 = sda.Algebra("z", order=order - m + 1, parameters="r2", parameter_order=1).variables
     series, degrees = polar(m, z, r2), range(order - m + 1)
     # The two leading terms, in z^j and z^(j - 2) r², are enough to fix the two unknowns.
     first = [norm(m + j, m) * float(series[j, 0]) for j in degrees]
@@ -57,11 +57,17 @@ def swap_matrix(n: int) -> np.ndarray:
     return cached_arrays(("swap", n), lambda: [_derive_swap(n)])[0]
 
 
+@cache
+def _polar_on_cone(m: int, order: int) -> Any:
+    """`polar` at r² = 0. Neighbouring degrees share it, if they round the order up."""
+    return polar(m, sda.Algebra(1, order=order).variables[0], 0)
+
+
 def _derive_swap(n: int) -> np.ndarray:
     # A harmonic polynomial is fixed by its values on the cone r² = 0. On the curve x + iy = t², x - iy = -1, z = t
     # of that cone, R[n, m] is a multiple of t^(n + m): projecting onto the basis is reading a coefficient.
     (t,) = sda.Algebra(1, order=2 * n).variables
-    on_cone = [norm(n, m) * float(polar(m, t, 0)[n - m,]) for m in range(n + 1)]
+    on_cone = [norm(n, m) * float(_polar_on_cone(m, (n - m) | 15)[n - m,]) for m in range(n + 1)]
     # Twice the curve is in integers: z + iy = (t + 1)², and x = (t + 1)(t - 1). For z - iy, t changes its sign.
     # The coefficients of (z + iy)^m x^(n - m) are kept exact, since they cancel by a factor of up to 2^n.
     matrix = np.zeros((2 * n + 1, 2 * n + 1))
