@@ -1,9 +1,9 @@
 """sdalib_fmm beside an earlier checkout of itself: one thread, in turns, at a measured error no larger than its.
 
     git worktree add ../earlier 85e4a32
-    SDALIB_TARGET=avx2 python tests/benchmarks/fmm_earlier.py --earlier ../earlier      # about five minutes
+    SDALIB_TARGET=avx2 python tests/benchmarks/fmm_earlier.py --earlier ../earlier      # a quarter of an hour
 
-Charges are uniform in ±1. A time is the least processor time of a few whole calls, with a warm code cache.
+Charges are uniform in ±1. Times are the processor's, for whole calls with a warm code cache, in the median round.
 """
 
 import argparse
@@ -12,10 +12,11 @@ import pickle
 import subprocess
 import sys
 import tempfile
-from functools import cache
+from functools import cache, partial
+from operator import attrgetter
 from pathlib import Path
 
-from fmm_timing import MILLION, Case, Run, fmm, main, np
+from fmm_timing import MILLION, Case, Run, fmm, in_turns, main, np
 
 # Serves requests in either version. Without `Solver.move`, each time step is a new call.
 SERVER = """
@@ -43,6 +44,7 @@ while sys.stdin.buffer.peek(1):
     del solver, result
 """
 WORK = [(1e-3, False), (1e-6, True), (1e-8, True)]
+SECONDS = attrgetter("seconds")
 SLACK = 1.05  # the sample does not tell errors apart more finely
 
 
@@ -68,16 +70,14 @@ def run(process, case, tol, steps=1, vectors=1):
 
 def compare(arguments, label, case, tol, steps=1, equal_error=True):
     old, new = map(server, checkouts(arguments))
-    theirs, our_tol = [run(old, case, tol, steps)], tol
+    goals, our_tol = run(old, case, tol).errors, tol
     # The last of many steps has the positions of a single one, and nearly its error.
-    while equal_error and max(np.divide((first := run(new, case, our_tol)).errors, theirs[0].errors)) > SLACK:
+    while max(np.divide(run(new, case, our_tol).errors, goals)) > SLACK and equal_error:
         our_tol /= 10 ** (1 / 12)
-    ours = [first if steps == 1 else run(new, case, our_tol, steps)]
-    for _ in range(arguments.repeats - 1):
-        theirs.append(run(old, case, tol, steps))
-        ours.append(run(new, case, our_tol, steps))
-    gain = min(theirs).seconds / min(ours).seconds
-    print(f"{label:16} tol={tol:g} {min(theirs)}    now tol={our_tol:.1e} {min(ours)}    {gain:.2f} times", flush=True)
+    calls = partial(run, old, case, tol, steps), partial(run, new, case, our_tol, steps)
+    theirs, ours = in_turns(*calls, arguments.repeats, SECONDS)
+    gain = theirs.seconds / ours.seconds
+    print(f"{label:16} tol={tol:g} {theirs}    now tol={our_tol:.1e} {ours}    {gain:.2f} times", flush=True)
 
 
 def one_call(name):
@@ -100,8 +100,7 @@ def vectors(arguments):
     case = Case()
     for tol in (1e-3, 1e-6):
         for label, process in zip(("earlier", "now"), map(server, checkouts(arguments)), strict=True):
-            rounds = [[run(process, case, tol, vectors=k) for k in (1, 8)] for _ in range(arguments.repeats)]
-            one, eight = map(min, zip(*rounds, strict=True))
+            one, eight = in_turns(*(partial(run, process, case, tol, vectors=k) for k in (1, 8)), 3, SECONDS)
             print(f"{label:8} tol={tol:g} one {one}   eight {eight}   {eight.seconds / one.seconds:.2f} times as long")
 
 
@@ -115,6 +114,6 @@ def first_call(arguments):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()
     parser.add_argument("--earlier", type=Path, required=True, metavar="CHECKOUT")
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=5)
     sections = [*map(one_call, ("gaussian", "plummer", "sphere")), steps, vectors, first_call]
     main(__doc__, {section.__name__: section for section in sections}, parser)

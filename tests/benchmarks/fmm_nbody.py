@@ -7,8 +7,9 @@ sum at a sample of the particles.
 import argparse
 import os
 import tracemalloc
+from functools import partial
 
-from fmm_timing import MILLION, main, timed
+from fmm_timing import MILLION, in_turns, main, timed
 
 os.environ["NUMBA_NUM_THREADS"] = os.environ["OPENMM_CPU_THREADS"] = "1"
 
@@ -45,9 +46,10 @@ class Problem:
         return best_time(lambda: self.solve(tol), repeats or self.repeats)
 
     def quickest(self, goal):
-        """The seconds and the error of the best of three tolerances that meet `goal`, beside a peer's best of three."""
+        """The best of three tolerances that meet `goal`, as a peer has the best of three cut-offs; and its error."""
         tolerances = self.tol_for(goal)[0] / 10 ** (np.arange(3) / 6)
-        return min((self.seconds(tol), error) for tol in tolerances if (error := self.error(self.solve(tol))) <= goal)
+        errors = {tol: error for tol in tolerances if (error := self.error(self.solve(tol))) <= goal}
+        return min(errors.items(), key=lambda each: self.seconds(each[0]))
 
 
 def best_time(call, repeats):
@@ -76,7 +78,7 @@ def open_space(arguments):
 
 
 def openmm_pme(problem, edge, cutoff, tolerance):
-    """The seconds for one more evaluation of the forces after the particles have moved, and the field's error."""
+    """A call that gives the seconds for the forces after the particles have moved, and the field's error."""
     import openmm
 
     system, force = openmm.System(), openmm.NonbondedForce()
@@ -90,12 +92,16 @@ def openmm_pme(problem, edge, cutoff, tolerance):
         force.addParticle(charge, 1, 0)
     system.addForce(force)
     context = openmm.Context(system, openmm.VerletIntegrator(1), openmm.Platform.getPlatformByName("CPU"))
-    context.setPositions(edge * problem.positions[::-1])
-    context.getState(getForces=True)  # sets up the transforms
-    context.setPositions(edge * problem.positions)
-    state, seconds = timed(lambda: context.getState(getForces=True))
-    forces = np.asarray(state.getForces(asNumpy=True))
-    return seconds, problem.error(forces * edge**2 / (COULOMB_IN_OPENMM * problem.charges[:, None]))
+
+    def step():
+        context.setPositions(edge * problem.positions[::-1])
+        context.getState(getForces=True)  # the first also sets up the transforms
+        context.setPositions(edge * problem.positions)
+        state, seconds = timed(lambda: context.getState(getForces=True))
+        forces = np.asarray(state.getForces(asNumpy=True))
+        return seconds, problem.error(forces * edge**2 / (COULOMB_IN_OPENMM * problem.charges[:, None]))
+
+    return step
 
 
 def openmm(arguments):
@@ -103,9 +109,11 @@ def openmm(arguments):
     for count in arguments.counts:
         problem, edge = in_box(count), (count / 100) ** (1 / 3)
         for tolerance in arguments.tolerances:
-            runs = {cutoff: openmm_pme(problem, edge, cutoff, tolerance) for cutoff in arguments.cutoffs}
-            cutoff, (theirs, goal) = min(runs.items(), key=lambda run: run[1][0])
-            own, error = problem.quickest(goal)
+            steps = {cutoff: openmm_pme(problem, edge, cutoff, tolerance) for cutoff in arguments.cutoffs}
+            runs = {cutoff: step() for cutoff, step in steps.items()}
+            cutoff, (_, goal) = min(runs.items(), key=lambda run: run[1][0])
+            tol, error = problem.quickest(goal)
+            theirs, own = in_turns(lambda: steps[cutoff]()[0], partial(problem.seconds, tol, 1), problem.repeats)  # noqa: B023
             print("  " + ", ".join(f"{each} nm: {run[0]:.2f} s at {run[1]:.1e}" for each, run in runs.items()))
             print(
                 f"{count:9,}: OpenMM {theirs:.2f} s at {goal:.1e} ({cutoff} nm), sdalib {own:.3f} s at {error:.1e}",

@@ -17,7 +17,7 @@ import time
 from functools import partial
 from pathlib import Path
 
-from fmm_timing import MILLION, Case, each_target, fmm, main, save_plot, timed
+from fmm_timing import MILLION, Case, each_target, fmm, in_turns, main, save_plot, timed
 
 # A fresh process that solves one problem, perhaps as one of several ranks. Its peak memory is that of one solve.
 CHILD = """
@@ -71,14 +71,14 @@ def phases(_):
 
 
 def threads(_):
-    """Two threads against one, in turns, best of 9. The direct sum, which has no serial part, shows the ceiling."""
+    """Two threads against one: the median of 15 rounds. The direct sum has no serial part, and shows the ceiling."""
     case, field, small = Case(), Case(field=True), Case(count=25_000)
     works = {"tol 1e-3": partial(case.solve, tol=1e-3), "tol 1e-6, field": field.solve}
     works["direct"] = partial(fmm.direct, small.positions, small.charges)
     for target in each_target():
         for name, work in works.items():
-            rounds = [[timed(partial(work, threads=count), time.perf_counter)[1] for count in (1, 2)] for _ in range(9)]
-            one, two = map(min, zip(*rounds, strict=True))
+            calls = [partial(timed, partial(work, threads=count), time.perf_counter) for count in (1, 2)]
+            (_, one), (_, two) = in_turns(*calls, 15, lambda result: result[1])
             print(f"{target}, {name}: {one:.3f} s and {two:.3f} s, {one / two:.2f} times", flush=True)
 
 

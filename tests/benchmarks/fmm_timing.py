@@ -26,6 +26,12 @@ def timed(call, clock=time.process_time):
     return call(), clock() - start
 
 
+def in_turns(first, second, rounds, seconds=lambda result: result):
+    """The results of two calls in the round of the median ratio. A machine's speed drifts less within a round."""
+    results = [(first(), second()) for _ in range(rounds)]
+    return sorted(results, key=lambda pair: seconds(pair[0]) / seconds(pair[1]))[rounds // 2]
+
+
 def each_target(targets=("native", "avx2")):
     """In a `for` loop, run the body with the code for each of some processors; once for each width of vectors."""
     before, widths = os.environ.get("SDALIB_TARGET", ""), set()
