@@ -1,6 +1,6 @@
 """The experiments of Zhang's paper, repeated on Gaussian unit charges with one thread.
 
-python tests/benchmarks/fmm_paper.py            # about three minutes
+python tests/benchmarks/fmm_paper.py            # about seven minutes
 """
 
 import sys
