@@ -60,8 +60,9 @@ def exafmm(arguments):
         np.column_stack([case.positions, case.charges]).tofile(given)
 
         def run(driver, order, leaf_size):
-            command = [driver, given, out, str(order), str(leaf_size)]
-            seconds = float(subprocess.run(command, capture_output=True, check=True).stdout)
+            command = [Path(driver).resolve(), given, out, str(order), str(leaf_size)]
+            # exafmm-t leaves its precomputed tables in the working folder.
+            seconds = float(subprocess.run(command, cwd=folder, capture_output=True, check=True).stdout)
             values = 4 * np.pi * np.fromfile(out).reshape(-1, 4)
             return Run(seconds, case.errors(values[:, 0], -values[:, 1:]), leaf_size)
 
