@@ -88,7 +88,7 @@ class Unrolled:
 def unrolled_rotation(n: int, number: Type) -> Module:
     """For a low degree."""
     size = 2 * n + 1
-    bands = {m: range(max(2 * m - 1, 0), min(2 * m + 3, size)) for m in range(0, n + 1, 2)}  # the parts of m and m + 1
+    bands = {m: range(real_slot(m), min(2 * m + 3, size)) for m in range(0, n + 1, 2)}  # the parts of m and m + 1
 
     def forward(kernel: Kernel) -> None:
         a, rotation = kernel.arguments, Unrolled(n, kernel.arguments.angles)

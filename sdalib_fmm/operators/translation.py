@@ -11,6 +11,7 @@ import numpy as np
 
 from sdalib.plugin import Kernel, Library, Module, Pointer, Type, Value, f32, f64, i64
 from sdalib_fmm.operators.compiled import OPERATORS, Operators, main_limits
+from sdalib_fmm.operators.harmonics import real_slot
 from sdalib_fmm.operators.rotation import ANGLE_ROW, COS_ALPHA, COS_BETA, POWER, Unrolled
 from sdalib_fmm.runtime.lanes import MAX_LANES, aligned, each_tile, lane_type, transposed
 from sdalib_fmm.runtime.libraries import RECORD, native
@@ -153,7 +154,7 @@ def unrolled_translation(order: int, vectors: int) -> Module:
             for m in range(limits[n] + 1):
                 entries, height = a.matrices + (ops.matrix_start[m] + (n - m)), ops.matrix_height[m]
                 row = {k: entries[(k - m) * height] for k in degrees if limits[k] >= m}
-                for part in range(max(2 * m - 1, 0), 2 * m + 1):
+                for part in range(real_slot(m), 2 * m + 1):
                     shifted.append(sum((entry * on_axis[k][part] for k, entry in row.items()), -0.0))
             parts = rotation.backward([rotation.swapped(shifted, part) for part in range(2 * n + 1)])
             for slot, value in enumerate(parts, n * n):

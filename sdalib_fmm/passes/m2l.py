@@ -28,7 +28,7 @@ CLASSES = len(DISTANCES) + 1
 CLASS_OF = np.where(_APART, np.searchsorted(DISTANCES, 2 * np.sqrt(_SQUARES)), CLASSES - 1)
 
 MAX_PAIRS = 8 * MAX_NEIGHBOURS  # of one target box
-CODE_BITS = 9
+CODE_BITS, ORDER_BITS = 9, 8
 
 
 @cache
@@ -70,7 +70,8 @@ class Batches:
             pair = pair_at(index)
             kind = self.class_of[pair & (2**CODE_BITS - 1)].to(i64)
             order = a.orders[(pair >> CODE_BITS) * CLASSES + kind].to(i64)
-            entries[index], key_of[index] = (pair << 8) + order, (by_class & (order >= 0)).select(kind, order) + 1
+            entries[index] = (pair << ORDER_BITS) + order
+            key_of[index] = (by_class & (order >= 0)).select(kind, order) + 1
         with kernel.loop(0, count) as index:
             key = key_of[index]
             size = sizes[key]
@@ -93,7 +94,8 @@ class Batches:
         with kernel.loop(keys - 1, 0, -1) as key:
             with kernel.loop(0, sizes[key]) as index:
                 entry = buckets[key * MAX_PAIRS + index]
-                source, code, order = entry >> (8 + CODE_BITS), entry >> 8 & (2**CODE_BITS - 1), entry & 255
+                pair, order = entry >> ORDER_BITS, entry & (2**ORDER_BITS - 1)
+                source, code = pair >> CODE_BITS, pair & (2**CODE_BITS - 1)
                 rows[filled] = (a.multipoles + source * a.box_step).to(i64)
                 directions[filled] = (self.angles + code * FIRST_ANGLES).to(i64)
                 batch_order.set(batch_order.max(order))
